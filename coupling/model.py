@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from ..reliability import ModelFailure, RandomVector
+    from ..reliability.fields.realisation import FieldSensitivity
 
 __all__ = ["InputError", "Model", "Plot", "Response", "Search", "StudyContext", "Table", "Values"]
 
@@ -138,6 +139,53 @@ class ResumableSearch(Search, Protocol):
 
     def start_from(self, warm_start: bytes) -> None:
         """Make the next analysis start from there."""
+
+
+class Entry(NamedTuple):
+    """One number of a `Response`: an output, or the branch at `position` in one of its other groups."""
+
+    group: Literal["outputs", "components", "largest_of", "least_of"]
+    name: str
+    position: int = 0
+
+
+Combination = Mapping[Entry, float]
+"""A weighted sum of a response's numbers, such as a margin to first order."""
+
+
+@runtime_checkable
+class AdjointSearch(Search, Protocol):
+    """A search that differentiates by every point of a random field at once."""
+
+    def field_sensitivities(
+        self, centre: Values, combinations: Sequence[Combination], fields: Sequence[str], threads: int = 1
+    ) -> Mapping[str, FieldSensitivity] | None:
+        """The derivatives of a few results by the fields.
+
+        Args:
+            centre: One of the last few points solved.
+            combinations: The results to differentiate.
+            fields: The names of the random fields among the values.
+            threads: How many threads may share the work.
+
+        Returns:
+            By field, one row for each combination. None if one of them has no adjoint.
+        """
+
+
+Box = tuple[tuple[float, float], tuple[float, float]]
+"""The least and the largest x, and then those of y, in m."""
+
+
+@runtime_checkable
+class SpatialModel(Protocol):
+    """A model that takes random fields."""
+
+    def extent(self, means: Values, names: Collection[str] = ()) -> Box:
+        """Returns a box around the ground whose numbers use one of `names`, or with none around all of it."""
+
+    def depth_below_surface(self, means: Values, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Returns the depth of points in m, which is negative above the ground."""
 
 
 @dataclass(frozen=True)

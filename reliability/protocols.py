@@ -7,6 +7,8 @@ from typing import Any, Protocol, TypeGuard, TypeVar
 
 from numpy.typing import ArrayLike
 
+from .fields.realisation import FieldSensitivity
+
 P = TypeVar("P")
 Values = Mapping[str, float]
 
@@ -40,6 +42,24 @@ class SupportsNearby(Protocol):
 
         Returns:
             An array of shape (points, margins).
+        """
+
+
+class SupportsFieldSensitivities(Protocol):
+    """A limit state that knows its derivatives by every point of a random field, as from an adjoint."""
+
+    def field_sensitivities(
+        self, centre: Mapping[str, Any], margins: Sequence[int]
+    ) -> Mapping[str, FieldSensitivity] | None:
+        """The derivatives at a point that was just evaluated. It runs in the caller's process.
+
+        Args:
+            centre: The values of the variables by name.
+            margins: The positions of the few margins that are wanted.
+
+        Returns:
+            By the name of each field that the margins depend on, one row for each of them. With None, finite
+            differences take over.
         """
 
 
