@@ -3,14 +3,18 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ..reliability import ModelFailure
 from ..reliability.evaluation import System
 from .errors import InputError
+from .linearisation import linearise
 from .margin import Margin, SystemMargin
-from .model import Model, Response, Values
+from .model import Combination, Model, Response, Values
+from .runs.adjoints import Sensitivities
+from .runs.keys import digest, exact_values
 from .runs.neighbourhood import Neighbourhood
 from .runs.record import Record, refused
 from .runs.runner import Runner
@@ -40,6 +44,10 @@ class Margins:
         if isinstance(self.margin, SystemMargin):
             return self.margin.components(values, response)
         return self.margin.smooth(values, response)
+
+    def combinations(self, values: Values, wanted: Sequence[int], response: Response) -> list[Combination]:
+        """The margins at the positions `wanted`, to first order in the response's numbers."""
+        return linearise(partial(self, values), response, self.margin.names, wanted)
 
     def of(self, values: Values, record: Record) -> np.ndarray | ModelFailure:
         if isinstance(record.outcome, ModelFailure):
@@ -138,6 +146,10 @@ class WarmLimitState:
         responses = self._path.nearby(self._margins.complete(centre), values)
         return np.array([self._margins(*pair) for pair in zip(values, responses, strict=True)])
 
+    def field_sensitivities(self, centre: Values, margins: Sequence[int]) -> Sensitivities | None:
+        values = self._margins.complete(centre)
+        return self._path.field_sensitivities(values, partial(self._margins.combinations, values, margins))
+
 
 class WarmCollapseLimitState:
     """Starts cold after a run far beyond the limit. From there, ground that would stand may fall as well."""
@@ -147,15 +159,21 @@ class WarmCollapseLimitState:
     def __init__(self, margins: Margins, new_path: Callable[[], SearchPath]) -> None:
         self._begin = lambda: WarmLimitState(margins, new_path())
         self._current = self._begin()
-        self._solved_by: dict[tuple[float, ...], WarmLimitState] = {}
+        self._solved_by: dict[bytes, WarmLimitState] = {}
 
     def __call__(self, /, **variables: float) -> np.ndarray:
         margins = self._current(**variables)
-        self._solved_by[tuple(variables.values())] = self._current
+        self._solved_by[digest(exact_values(variables))] = self._current
         if margins.min() < _FAR_BEYOND:
             self._current = self._begin()
         return margins
 
     def nearby(self, centre: Values, points: Sequence[Values]) -> np.ndarray:
-        # Differences are true only beside the very analysis that gave the centre's margins.
-        return self._solved_by.get(tuple(centre.values()), self._current).nearby(centre, points)
+        return self._solver_of(centre).nearby(centre, points)
+
+    def field_sensitivities(self, centre: Values, margins: Sequence[int]) -> Sensitivities | None:
+        return self._solver_of(centre).field_sensitivities(centre, margins)
+
+    def _solver_of(self, centre: Values) -> WarmLimitState:
+        """Derivatives are true only beside the very analysis that gave the centre's margins."""
+        return self._solved_by.get(digest(exact_values(centre)), self._current)

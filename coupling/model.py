@@ -315,11 +315,13 @@ class Model:
         reserved_names: Names that no variable may have, beyond those with which an output begins.
         unchanged_since_first_release: Whether the model still gives the results of release 0.1.0, so that
             the runs which that release stored may be reused. A correction sets it to False.
+        unchanged_since_third_release: The same for the runs of the third release alone, commit 50ca105.
     """
 
     vectorized: ClassVar[bool] = False
     reserved_names: ClassVar[tuple[str, ...]] = ()
     unchanged_since_first_release: ClassVar[bool] = False
+    unchanged_since_third_release: ClassVar[bool] = False
 
     def output_names(self) -> Sequence[str]:
         """Returns the names of the outputs that `solve` gives."""

@@ -13,8 +13,19 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..reliability.fields.realisation import FieldSensitivity
 from .errors import InputError, shorten
-from .model import Model, Plot, Response, ResumableSearch, Search, StudyContext, Values
+from .model import (
+    AdjointSearch,
+    Combination,
+    Model,
+    Plot,
+    Response,
+    ResumableSearch,
+    Search,
+    StudyContext,
+    Values,
+)
 
 
 @dataclass(frozen=True)
@@ -111,6 +122,14 @@ class _CheckedSearch:
     def nearby(self, centre: Values, points: Sequence[Values], threads: int = 1) -> list[Response]:
         responses = self.search.nearby(centre, points, threads=threads)
         return [self.model.with_checks(*pair) for pair in zip(points, responses, strict=True)]
+
+    def field_sensitivities(
+        self, centre: Values, combinations: Sequence[Combination], fields: Sequence[str], threads: int = 1
+    ) -> Mapping[str, FieldSensitivity] | None:
+        uses_check = any(entry.name in self.model.checks for item in combinations for entry in item)
+        if uses_check or not isinstance(self.search, AdjointSearch):
+            return None
+        return self.search.field_sensitivities(centre, combinations, fields, threads=threads)
 
     def warm_start(self) -> bytes:
         return self.search.warm_start() if isinstance(self.search, ResumableSearch) else b""

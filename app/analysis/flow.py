@@ -6,7 +6,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from ...coupling.model import Values
+from ...coupling.model import Model, Values
 from ...coupling.runs.comparison import comparison_warnings
 from ...coupling.runs.record import Record
 from ...coupling.runs.runner import Runner
@@ -55,9 +55,10 @@ def analyse(
         parametric = parametric_study(study, prepared.model)
         note_unused_options(study)
         workers = study.analysis.workers
-        unchanged = study.model is not None and study.model.unchanged_since_first_release
+        model = study.model or Model()
+        unchanged = model.unchanged_since_first_release, model.unchanged_since_third_release
         with Runner(
-            prepared.model, store, prepared.identity, workers, scheduler, prepared.time_limit, unchanged
+            prepared.model, store, prepared.identity, workers, scheduler, prepared.time_limit, *unchanged
         ) as runner:
             runner.on_run = lambda: report("runs", _tally(runner))
             coarse = runner.for_variant(prepared.levels[0]) if prepared.levels else None

@@ -4,8 +4,11 @@ import hashlib
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
+from typing import Any
 
+from ...reliability.fields.realisation import Realisation
 from ..model import Values
+from ..varying import Varying
 
 # What `code_digest` gives in release 0.1.0, by the version of gmsh ("" where it is not installed).
 _FIRST_RELEASE_DIGESTS = {
@@ -29,6 +32,16 @@ _SECOND_RELEASE_DIGESTS = {
     "4.15.2": "f55cc3dd4a0c58413dd9e4ed7682af96919c8085ea4fdd5560812a28936194b9",
     "": "0506c16cb16d3d052865501bd8993c722ca120d5242dfe328b063179832566bc",
 }
+_THIRD_RELEASE_DIGESTS = {
+    "4.13.0": "8bf82907f867e39ecab7351c7fd6c9c80a8ac23afb308e1586b6a9a2b15a41c7",
+    "4.13.1": "8a763681d586017445a76ce9c91f9bf09789da547dec1ec96d7ce579749c31a2",
+    "4.14.0": "ff208704a2c6030819881e0c094faeec5e26d014f3694c797900e5f78712f934",
+    "4.14.1": "8cf9743a76bcbe86de04b99d8c826bdaccde3742fbe26d47fb1e521760b2d7e7",
+    "4.15.0": "a17e348fc7b1fe2b5196bd20d449b3de04db93a81867f89869d1035e321c986b",
+    "4.15.1": "ef934f6ebb599989467c9904ac403178ca8dd4437f6053c8a6eba0ece7329e5f",
+    "4.15.2": "4bc570fb19239517b33fd1c90487b6e0baae030d5b98da798215dc28ea5a71da",
+    "": "d438226bb8bb08f65d04b576294e2e3a12edfffcdca0b8d1a8e177749f96e0f9",
+}
 
 
 def digest(*parts: object) -> bytes:
@@ -37,7 +50,15 @@ def digest(*parts: object) -> bytes:
 
 def exact_values(values: Values) -> list[tuple[str, str]]:
     """The values to their last bit, in a fixed order."""
-    return sorted((name, float(value).hex()) for name, value in values.items())
+    return sorted((name, exact_value(value)) for name, value in values.items())
+
+
+def exact_value(value: Any) -> str:
+    if isinstance(value, Realisation):
+        return f"field {value.digest()}"
+    if isinstance(value, Varying):
+        return repr((value.formula.text, exact_values(value.values)))
+    return float(value).hex()
 
 
 @cache
@@ -60,8 +81,12 @@ def code_digest() -> str:
 
 
 def released_keys(key: bytes) -> tuple[bytes, bytes]:
-    """The keys under which the earlier releases stored the same value, newest first."""
+    """The keys under which the first two releases stored the same value, newest first."""
     return digest(_SECOND_RELEASE_DIGESTS.get(_gmsh_version()), key), key
+
+
+def third_release_key(key: bytes) -> bytes:
+    return digest(_THIRD_RELEASE_DIGESTS.get(_gmsh_version()), key)
 
 
 def root_key(identity: object) -> bytes:

@@ -6,7 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ..model import Model, Refinement, Response, ResumableSearch, Search, Values
+from ..model import Combination, Model, Refinement, Response, ResumableSearch, Search, Values
+from .adjoints import Sensitivities, sensitivities_beside
 from .differences import runs_beside
 from .keys import digest, exact_values
 from .record import Record
@@ -45,6 +46,10 @@ class _Run:
                 self.start = search.warm_start() if isinstance(search, ResumableSearch) else b""
             return self.whole
 
+    def search_and_response(self) -> tuple[Search, Response]:
+        search, record = self.analysed()
+        return search, record.response()
+
     def warm_start(self) -> bytes:
         with self.lock:
             if self.start is None:
@@ -80,13 +85,15 @@ class Neighbourhood:
         return record
 
     def nearby(self, centre: Values, points: Sequence[Values]) -> list[Response]:
-        run = self._run(centre)
+        run, returned = self._run(centre), self.solve(centre).response()
+        return runs_beside(self._runner, run.key, run.values, returned, points, run.search_and_response)
 
-        def analysed() -> tuple[Search, Response]:
-            search, record = run.analysed()
-            return search, record.response()
-
-        return runs_beside(self._runner, run.key, run.values, self.solve(centre).response(), points, analysed)
+    def field_sensitivities(
+        self, centre: Values, combine: Callable[[Response], Sequence[Combination]]
+    ) -> Sensitivities | None:
+        """`combine` says which results are wanted, given the response at the centre."""
+        run, combinations = self._run(centre), combine(self.solve(centre).response())
+        return sensitivities_beside(self._runner, run.key, run.values, combinations, run.search_and_response)
 
     def in_full(self, values: Values) -> tuple[Response, Callable[[], Response] | None]:
         """The response with its tables, and a way to its detail if it came from the store."""

@@ -1,6 +1,7 @@
 """All analyses of one study go through here, so that none is lost or done twice."""
 
 import copy
+import logging
 import threading
 import uuid
 from collections import Counter, defaultdict
@@ -18,6 +19,8 @@ from .record import Record
 from .store import RunStore, VersionedStore
 from .workers import LocalWorkers, Workers, analyse, distribute
 
+log = logging.getLogger("calotte.study")
+
 # Less work than this stays in the study's own process: starting the workers takes about half as long.
 _LEAST_PARALLEL_SECONDS = 4.0
 # Sending a run to a worker costs about this much.
@@ -33,7 +36,7 @@ class Stopped(Exception):
 
 @runtime_checkable
 class PartlyCorrected(Protocol):
-    """A model of which the earlier releases got only some runs wrong. The others are reused."""
+    """A model of which the first two releases got only some runs wrong. The others are reused."""
 
     def has_other_input(self, values: Values) -> bool:
         """Whether those releases ran something else for these values."""
@@ -51,7 +54,7 @@ class Runner:
 
     `identity` stands for the model in the store; with None, nothing of earlier runs is reused.
     `workers` of None takes all cores where that pays. `time_limit` is for one run on a worker, in s.
-    `unchanged_since_first_release` is that of the study's model: it lets earlier releases' runs be reused.
+    The two `unchanged_since` flags are those of the study's model: they let earlier releases' runs be reused.
     """
 
     def __init__(
@@ -63,15 +66,17 @@ class Runner:
         scheduler: str | None = None,
         time_limit: float | None = None,
         unchanged_since_first_release: bool = False,
+        unchanged_since_third_release: bool = False,
     ) -> None:
         self.model = model
-        self.store = VersionedStore(store, unchanged_since_first_release)
-        inner, _ = _without_checks(model)
+        self.store = VersionedStore(store, unchanged_since_first_release, unchanged_since_third_release)
+        inner, self.checks = _without_checks(model)
         self._corrected = inner if isinstance(inner, PartlyCorrected) else None
         self.root = root_key(identity or uuid.uuid4())
         self.cores = workers or loky.cpu_count()
         self.counts: Counter[str] = Counter()
         """How many runs were "computed", and how many "reused"."""
+        self._noted: set[str] = set()
         self.stop = threading.Event()
         self.shared_cores = Cores(self.cores)
         self.on_run: Callable[[], object] = lambda: None
@@ -121,15 +126,25 @@ class Runner:
         finally:
             lock.release()
 
-    def recall(self, key: bytes) -> Record | None:
+    def check_not_stopped(self) -> None:
         if self.stop.is_set():
             raise Stopped
+
+    def note(self, text: str) -> None:
+        """Tell the user, but only once."""
+        with self._guard:
+            if text not in self._noted:
+                self._noted.add(text)
+                log.warning("%s", text)
+
+    def recall(self, key: bytes) -> Record | None:
+        self.check_not_stopped()
         for row, data, is_earlier in self.store.versions(key):
             try:
                 record = Record.decode(data)
             except ValueError:
                 record = None
-            # The earlier releases kept no checksums, so their damage shows only in the content.
+            # The first two releases kept no checksums, so their damage shows only in the content.
             if record is None or (is_earlier and self._has_strange_outputs(record)):
                 self.store.store.discard_damaged(row)
             elif not (is_earlier and self._corrected and self._corrected.may_be_stale(record.seconds)):
@@ -150,11 +165,14 @@ class Runner:
         return self._count(record, "computed")
 
     def _count(self, record: Record, origin: str) -> Record:
+        self.count(origin, record.seconds)
+        return record
+
+    def count(self, origin: str, seconds: float = 0.0) -> None:
         with self._guard:
             self.counts[origin] += 1
-            self.slowest = max(self.slowest, record.seconds)
+            self.slowest = max(self.slowest, seconds)
             self.on_run()
-        return record
 
     def solve(self, values: Values, refinement: Refinement | None = None) -> Record:
         """One cold analysis in this thread, by the model or by a refinement of it. It keeps its tables."""
@@ -177,8 +195,7 @@ class Runner:
             self.keep(keys[number], record)
             for index in missing[keys[number]]:
                 yield index, record
-            if self.stop.is_set():
-                raise Stopped
+            self.check_not_stopped()
 
     def _compute(self, points: Sequence[Values]) -> Iterator[tuple[int, Record]]:
         done = 0

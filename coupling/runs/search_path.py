@@ -2,11 +2,12 @@
 
 import copy
 from collections import OrderedDict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from ...reliability import ModelFailure
-from ..model import Response, ResumableSearch, Search, Values
+from ..model import Combination, Response, ResumableSearch, Search, Values
+from .adjoints import Sensitivities, sensitivities_beside
 from .differences import runs_beside
 from .keys import digest, exact_values
 from .record import Record
@@ -101,6 +102,18 @@ class SearchPath:
         return self._search
 
     def nearby(self, centre: Values, points: Sequence[Values]) -> list[Response]:
+        key, returned, analysed = self._centre(centre)
+        return runs_beside(self._runner, key, centre, returned, points, analysed)
+
+    def field_sensitivities(
+        self, centre: Values, combine: Callable[[Response], Sequence[Combination]]
+    ) -> Sensitivities | None:
+        """`combine` says which results are wanted, given the response at the centre."""
+        key, returned, analysed = self._centre(centre)
+        return sensitivities_beside(self._runner, key, centre, combine(returned), analysed)
+
+    def _centre(self, centre: Values) -> tuple[bytes, Response, Callable[[], tuple[Search, Response]]]:
+        """The key of its run, the response that was handed out, and a way to a search that holds it."""
         point = digest(exact_values(centre))
         if point not in self._returned:
             self.solve(centre).response()
@@ -111,7 +124,7 @@ class SearchPath:
             assert self._search is not None
             return self._search, computed
 
-        return runs_beside(self._runner, key, centre, returned, points, analysed)
+        return key, returned, analysed
 
     def release(self) -> None:
         """The search is over: free its analyses, and its stored starts but for the shared first."""

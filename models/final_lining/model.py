@@ -50,6 +50,7 @@ class FinalLining(LiningInputs, ModelSpec):
     """
 
     unchanged_since_first_release = False
+    unchanged_since_third_release = True
 
     def required_area(self) -> float:
         """The least steel that carries the design forces, or else the minimum steel.

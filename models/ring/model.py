@@ -39,6 +39,7 @@ class SegmentalRing(RingInputs, ModelSpec):
     """
 
     unchanged_since_first_release = False
+    unchanged_since_third_release = True
 
     def forces(
         self, values: Values | None = None, *, extra: Callable[[np.ndarray], np.ndarray] | None = None

@@ -19,8 +19,8 @@ OTHER_COMMANDS = {
     "design": ["--vary", "k", "--between", "0.8", "2", "--limit-state", "strength"],
 }
 PROGRAM_TIME = 1_700_000_000
-# The second release. Its folder in data/ holds only the entries that differ from the first release's.
-SECOND = "a0c2554"
+# The later releases. Their folders in data/ hold only the entries that differ from the release before.
+SECOND, THIRD = "a0c2554", "50ca105"
 
 
 def pinned(name):
@@ -29,12 +29,13 @@ def pinned(name):
 
 def of_each_release(name):
     """The whole table as each release had it, by commit."""
-    return {"7fadeed": pinned(name), SECOND: pinned(name) | pinned(f"{SECOND}/{name}")}
+    second = pinned(name) | pinned(f"{SECOND}/{name}")
+    return {"7fadeed": pinned(name), SECOND: second, THIRD: second | pinned(f"{THIRD}/{name}")}
 
 
 def entries(name):
-    """Test cases (key, entry): those of the first release, then those that the second added or changed."""
-    tables = {"": pinned(name), f"{SECOND}-": pinned(f"{SECOND}/{name}")}
+    """Test cases (key, entry): those of the first release, then those that a later one added or changed."""
+    tables = {"": pinned(name)} | {f"{later}-": pinned(f"{later}/{name}") for later in (SECOND, THIRD)}
     return [
         pytest.param(key, entry, id=prefix + key)
         for prefix, table in tables.items()
@@ -52,10 +53,10 @@ def copy_study(name, folder):
     return folder / "study.toml"
 
 
-def unpack(name, out):
-    """An output folder as the release left it, without its report, tables and pictures."""
+def unpack(name, out, release=""):
+    """An output folder as a release left it, without its report, tables and pictures."""
     out.mkdir()
-    with tarfile.open(HERE / "data" / "folders.tar.xz") as archive:
+    with tarfile.open(HERE / "data" / release / "folders.tar.xz") as archive:
         for member in archive:
             if Path(member.name).parent.name == name:
                 (out / Path(member.name).name).write_bytes(archive.extractfile(member).read())

@@ -74,11 +74,11 @@ def record_interface(write=write):
     )
 
 
-def pack(folders):
+def pack(folders, name="folders"):
     def anonymous(member):
         return member.replace(uid=0, gid=0, uname="", gname="", mtime=0, deep=False)
 
-    with tarfile.open(cases.HERE / "data" / "folders.tar.xz", "w:xz") as archive:
+    with tarfile.open(cases.HERE / "data" / f"{name}.tar.xz", "w:xz") as archive:
         for path in sorted([*folders.glob("*/result.json"), *folders.glob("*/runs.sqlite*")]):
             archive.add(path, path.relative_to(folders), filter=anonymous)
 

@@ -1,4 +1,4 @@
-"""A program written against a release (7fadeed, a0c2554) keeps working. The interface may only grow."""
+"""A program written against a release (7fadeed, a0c2554, 50ca105) keeps working. The interface only grows."""
 
 import importlib
 import json

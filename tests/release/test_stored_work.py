@@ -1,7 +1,7 @@
-"""What release 0.1.0 wrote opens whole, and a run into its folder gives its numbers.
+"""What the releases wrote opens whole, and a run into their folders gives their numbers.
 
-A correction that the upgrade notes list may change data/numbers.json and add to CORRECTED_KINDS, and
-nothing else.
+A correction that the upgrade notes list may change data/numbers.json and add to CORRECTED_KINDS and
+CHANGED_SINCE_THIRD, and nothing else.
 """
 
 import io
@@ -19,10 +19,24 @@ from calotte.coupling.runs.keys import digest
 from calotte.coupling.runs.record import Record
 from calotte.coupling.runs.store import RunStore
 
-from .cases import CUT_AFTER, OTHER_COMMANDS, SECOND, STUDIES, copy_study, leaves, numbers, pinned, unpack
+from .cases import (
+    CUT_AFTER,
+    OTHER_COMMANDS,
+    SECOND,
+    STUDIES,
+    THIRD,
+    copy_study,
+    leaves,
+    numbers,
+    of_each_release,
+    pinned,
+    unpack,
+)
 
 # The kinds of model whose results have been corrected since, so that their old runs must not be reused.
 CORRECTED_KINDS = ("tunnel", "segmental-ring", "final-lining")
+# Those of which the third release's runs are not reused either.
+CHANGED_SINCE_THIRD = ("tunnel",)
 STORES = [*STUDIES, *(f"{name}-cut" for name in CUT_AFTER)]
 # Without the analyses that have been added since, which no store of the release can hold.
 RELEASE_ANALYSES = ("analysis.collapse=false", "analysis.numerical_error=false")
@@ -38,9 +52,10 @@ def rows_of(out):
 
 
 def assert_has_the_keys(new, old, name):
-    """Those of the first release's result `old`, and those that the second release added to it."""
+    """Those of the first release's result `old`, and those that the later releases added to it."""
     # The counts under "runs" appear only when they are not zero.
-    kept, released = leaves(new), [*leaves(old), *pinned(f"{SECOND}/result-keys")[name]]
+    added = [path for later in (SECOND, THIRD) for path in pinned(f"{later}/result-keys")[name]]
+    kept, released = leaves(new), [*leaves(old), *added]
     lost = [path for path in released if path not in kept and ".runs." not in path]
     assert [path for path in lost if not any(key.startswith(f"{path}.") for key in kept)] == []
 
@@ -102,6 +117,36 @@ def test_stored_runs_are_reused_unless_the_model_was_corrected(name, tmp_path):
         whole = read_result(unpack(study, tmp_path / "whole"))["runs"]
         assert runs["reused"] > whole.get("reused", 0)
         assert 0 < runs["computed"] <= whole["computed"] - CUT_AFTER[study]
+
+
+@pytest.mark.parametrize("name", ["ring", "program", "tunnel"])
+def test_every_row_of_the_third_release_opens(name, tmp_path):
+    out = unpack(name, tmp_path / "out", THIRD)
+    keys = rows_of(out)
+    with RunStore(out / "runs.sqlite") as store:
+        values = [store.get(key) for key in keys]
+        assert None not in values
+        assert not store.was_damaged
+    runs = [Record.decode(data) for data in values if data.startswith(b'{"seconds"')]
+    assert len(runs) == read_result(out)["runs"]["computed"]
+
+
+@pytest.mark.parametrize("name", ["ring", "program"])
+def test_the_runs_of_the_third_release_are_reused(name, tmp_path):
+    out = unpack(name, tmp_path / "out", THIRD)
+    released = read_result(out)
+    result = run_into(out, copy_study(name, tmp_path))
+    assert result["runs"].keys() == {"reused"}
+    assert_has_the_numbers(result, numbers(released))
+
+
+@pytest.mark.parametrize(("name", "old"), of_each_release("examples")[THIRD].items())
+def test_models_keep_the_fingerprints_of_the_third_release(name, old):
+    model = load_study(name).model
+    is_unchanged = model.unchanged_since_first_release or model.unchanged_since_third_release
+    assert is_unchanged == (model.kind not in CHANGED_SINCE_THIRD)
+    if is_unchanged:
+        assert digest(model.fingerprint()).hex() == old["fingerprint"]
 
 
 def test_the_classical_continuum_still_gives_the_numbers_of_the_released_tunnel(tmp_path):
