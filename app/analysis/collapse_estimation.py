@@ -96,7 +96,7 @@ class CollapseEstimator(Estimator):
         self.report(self.name, "a fresh analysis at the design point")
         study, point, reason = self.study, found.design_points[0], ""
         for step in _STEPS_BACK:
-            u = np.array(point.u) - step * np.array(list(point.alpha.values()))
+            u = np.array(point.u) - step * point.direction
             values = study.values_at(study.variables.to_physical(u))
             try:
                 there, response = self.analyses.in_full(values)

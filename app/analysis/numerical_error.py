@@ -94,7 +94,7 @@ class _DesignRay:
         self.is_collapse, self.tolerance = estimator.is_collapse, max(estimator.tolerance, form.noise)
         self.point = form.design_points[0] if form.converged else None
         if self.point:
-            self.u, self.direction = np.array(self.point.u), np.array(list(self.point.alpha.values()))
+            self.u, self.direction = np.array(self.point.u), self.point.direction
             self.beta, self.reach = self.point.beta, abs(self.point.beta) + _BEYOND
         else:
             # Collapse is out of reach, and the question is whether the bound holds.

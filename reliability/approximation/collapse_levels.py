@@ -40,7 +40,7 @@ def correct_collapse(rough: FormResult, evaluator: Evaluator, *, reach: float = 
     for point in rough.design_points:
         if point.beta < rough.beta + LEVEL_RANGE:
             # An edge that no gradient led to has no slope.
-            gradient = -(point.slope or 1.0) * np.array([list(point.alpha.values())])
+            gradient = -(point.slope or 1.0) * point.direction[None]
             plane = Linearisation(np.array(point.u), np.zeros(1), gradient)
             modes.append(search.follow(plane, 0, point.beta - _SHORT_OF_ROUGH, modes, is_correction=True))
     nearest = least_beta(modes, math.inf)

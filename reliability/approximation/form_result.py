@@ -4,8 +4,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ..display import leading, suggest_names
 from ..result import Result
+from ..variables.distribution import Array
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,13 @@ class DesignPoint:
 
     def __post_init__(self) -> None:
         suggest_names(self)
+
+    @property
+    def direction(self) -> Array:
+        """The unit vector with u = beta * direction. Unlike `alpha`, it holds every term of a field."""
+        if len(self.u) == len(self.alpha):
+            return np.array(list(self.alpha.values()))
+        return np.array(self.u) / math.copysign(float(np.linalg.norm(self.u)), self.beta)
 
     def __repr__(self) -> str:
         return f"<DesignPoint beta={self.beta:.5g}, values={leading(self.values, self.importance)}>"

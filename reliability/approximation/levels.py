@@ -73,7 +73,7 @@ def correct_design_point(
     """
     if not rough.converged or rough.design_points[0].kinked or math.isfinite(rough.unresolved_beta):
         return None
-    alphas = [np.array(list(rough.alpha.values())), *_modes_within(rough, abs(rough.beta) + LEVEL_RANGE)]
+    alphas = [rough.design_points[0].direction, *_modes_within(rough, abs(rough.beta) + LEVEL_RANGE)]
     model = _Accurate(evaluator, step, np.array(alphas), tolerance)
     if (first := model.start_near(np.array(rough.design_points[0].u), rough.beta)) is None:
         return None

@@ -162,7 +162,7 @@ def _system_index(
     corrected = [paraboloid_probability(d, k, formula) for d, k in zip(distances, curvatures, strict=True)]
     if np.isnan(corrected).any():
         return math.nan
-    alphas = np.array([list(point.alpha.values()) for point in points])
+    alphas = np.array([point.direction for point in points])
     moved = np.array([reliability_index(p) for p in corrected])
     p = ndtr(-sign * first.system_beta) * any_fails(alphas, moved)[0] / any_fails(alphas, distances)[0]
     return sign * reliability_index(p) if 0 < p < 1 else math.nan
@@ -171,7 +171,7 @@ def _system_index(
 def _curvatures(model: Differences, point: DesignPoint, h: float) -> tuple[Array, Array] | None:
     """The principal curvatures, away from the origin; and as they appear over one standard deviation."""
     u, row = np.array(point.u), point.margins[0]
-    tangents = null_space(np.array([list(point.alpha.values())])).T
+    tangents = null_space(point.direction[None]).T
     if not len(tangents):
         return np.empty(0), np.empty(0)
     if (centre := model.at(u)) is None:
