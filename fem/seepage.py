@@ -14,10 +14,12 @@ from scipy.sparse.csgraph import connected_components
 from .display import brief_repr
 from .elements.base import Field, sample
 from .elements.triangle import LOCAL_POINTS, shape_functions, triangle_geometry
-from .materials.base import require
+from .materials.base import Parameter, require
 from .mesh import Flags, Floats, Indices, Mesh
 from .sparse import LU, Pattern, SingularMatrix
 from .water import ROUNDED_WATER_UNIT_WEIGHT
+
+Permeability = Parameter | tuple[Parameter, Parameter]
 
 _SHAPES = shape_functions(LOCAL_POINTS)
 _ITERATIONS = 60  # Newton's, for each width of the fringe; the drains' active set settles in far fewer
@@ -74,7 +76,7 @@ class Seepage:
 
 def steady_seepage(
     mesh: Mesh,
-    permeability: Mapping[str, float | tuple[float, float]],
+    permeability: Mapping[str, Permeability],
     *,
     heads: Mapping[str, Field] | None = None,
     drains: Sequence[str] = (),
@@ -89,6 +91,7 @@ def steady_seepage(
     Args:
         mesh: Lines with no condition are impermeable.
         permeability: For each region of the flow one number, or (horizontal, vertical), as in m/s.
+            An (elements, 3) array in place of a number gives a value for each integration point.
         heads: Lines with a given head in m: a number, or a function of (x, y).
         drains: Lines open to the air, which let water out but never in.
         table: The level in m of a water table that recharge holds in place.
@@ -129,9 +132,7 @@ def steady_seepage(
 class _Flow:
     """The discrete balance of water."""
 
-    def __init__(
-        self, mesh: Mesh, permeability: Mapping[str, float | tuple[float, float]], table: float | None
-    ) -> None:
+    def __init__(self, mesh: Mesh, permeability: Mapping[str, Permeability], table: float | None) -> None:
         self.mesh, self.table = mesh, table
         self.nodes = np.concatenate([mesh.region(name) for name in permeability])
         if len(np.unique(np.concatenate([mesh.regions[name] for name in permeability]))) < len(self.nodes):
@@ -143,13 +144,14 @@ class _Flow:
         weights = np.concatenate([g.weights for g in geometries])
         B = np.concatenate([g.B for g in geometries])
         gradients = np.stack([B[:, :, 0, 0::2], B[:, :, 1, 1::2]], 2)
-        fluxes = (weights[..., None] * k[:, None])[..., None] * gradients
+        fluxes = (weights[..., None] * k)[..., None] * gradients
         self.conductance = np.swapaxes(gradients, 2, 3) @ fluxes  # (elements, points, 6, 6)
         self.levels = mesh.nodes[self.nodes, 1] @ _SHAPES.T
         self.sizes = np.sqrt(2 * weights.sum(axis=1, keepdims=True))
         self.leakage = np.zeros((len(k), 6, 6))
         if table is not None:
-            self.leakage = k[:, 1, None, None] * self._leakage(table, weights.sum(axis=1))
+            vertical = k[:, 0, 1] + (k[:, :, 1] - k[:, :1, 1]).mean(axis=1)  # exact where all are equal
+            self.leakage = vertical[:, None, None] * self._leakage(table, weights.sum(axis=1))
         self.used = np.bincount(self.nodes.ravel(), minlength=len(mesh.nodes)) > 0
         number = np.cumsum(self.used) - 1
         self.lu = LU(Pattern(number[self.nodes], self.used.sum()))
@@ -230,7 +232,14 @@ class _Flow:
         )
 
 
-def _permeability(mesh: Mesh, region: str, value: float | tuple[float, float]) -> Floats:
-    k = np.broadcast_to(np.asarray(value, float), (len(mesh.regions[region]), 2))
+def _permeability(mesh: Mesh, region: str, value: Permeability) -> Floats:
+    """(elements, 3 points, 2 directions)."""
+    shape = len(mesh.regions[region]), len(LOCAL_POINTS)
+    if isinstance(value, tuple) and any(np.ndim(part) == 2 for part in value):
+        k = np.stack([np.broadcast_to(part, shape) for part in value], axis=-1)
+    elif np.shape(value) == shape:
+        k = np.stack([value, value], axis=-1)
+    else:
+        k = np.broadcast_to(np.asarray(value, float), (shape[0], 2))[:, None].repeat(shape[1], axis=1)
     require(k > 0, f"permeability[{region!r}]", k, "Give a positive value, or leave the region out.")
     return k

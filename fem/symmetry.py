@@ -19,6 +19,7 @@ from .elements.beam import Beam
 from .elements.triangle import Solid
 from .loads import Load
 from .materials.base import STATE_WIDTH, Material
+from .materials.restriction import restricted
 from .mesh import Floats, Indices, Mesh
 from .meshing.mirror import Mirror
 from .model import Model, Stage, Support, nodes_of
@@ -180,7 +181,8 @@ def halved(model: Model, mirror: Mirror, unpaired: Mapping[str, float | Floats])
         if isinstance(item, Solid):
             rows = model.mesh.regions[item.region] < len(mesh.triangles)
             arrays = {key: value for key, value in vars(item).items() if isinstance(value, np.ndarray)}
-            return replace(item, **{key: value[rows] for key, value in arrays.items()})  # type: ignore[arg-type]
+            halves: dict[str, Any] = {key: value[rows] for key, value in arrays.items()}
+            return replace(item, material=restricted(item.material, rows), **halves)
         fold = _Fold(model.mesh, mirror, unpaired.get(item.name, 0.5))
         if isinstance(item, Part):
             return _FoldedPart(item.name, item.material, item, fold)

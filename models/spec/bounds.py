@@ -12,6 +12,7 @@ from pydantic_core import core_schema
 from ...coupling.errors import InputError, shorten
 from ...coupling.files.cells import SHARES, Quantity
 from ...coupling.formula import UNITS, is_name, is_percentage
+from ...coupling.varying import Places
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,15 @@ class Bounds:
                 rule = demand if limit is None else f"{demand} {limit:g}"
                 raise InputError(f"= {found} must be {rule}.{self._other_unit(shown, limit, formula)}")
 
+    def check_at(self, formula: str, values: np.ndarray, places: Places) -> None:
+        """Refuse the values of a formula at some places, and say where it is furthest out of range."""
+        for worst in (np.argmin(values), np.argmax(values)):
+            try:
+                self.check(float(values.flat[worst]), formula)
+            except InputError as error:
+                remedy = "Change the formula, or bound it with max(...) or min(...)."
+                raise InputError(f"{error.message} {where(places.take(worst))} {remedy}") from None
+
     def _other_unit(self, value: float, limit: float | None, formula: str) -> str:
         """Offers the unit in which a refused value would be in range."""
         units = ("MPa", "GPa") if self.unit == "kPa" else ()
@@ -76,6 +86,12 @@ class Deferred:
     """A number that is not known yet. It keeps its bounds, to be checked once it is."""
 
     bounds = Bounds()
+
+
+def where(place: Places) -> str:
+    """A sentence that says at which point a number is refused."""
+    x, depth = (round(float(part), 2) + 0.0 for part in (place.x, place.depth))
+    return f"That is at a depth of {depth:g} m, at x = {x:g} m."
 
 
 def unit_among(annotations: Iterable[Any]) -> str:

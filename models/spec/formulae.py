@@ -1,6 +1,8 @@
 """A number that may be given as a formula of the variables."""
 
 import numbers
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
 import pydantic
@@ -8,6 +10,7 @@ import pydantic
 from ...coupling.errors import InputError, shorten
 from ...coupling.formula import Formula
 from ...coupling.model import Values
+from ...coupling.varying import Varying, evaluate
 from .bounds import Bounds, Deferred
 
 
@@ -17,7 +20,21 @@ class Expression(str, Deferred):
     formula: Formula
 
     def value(self, values: Values) -> Any:
-        result = self.formula(values)
+        result = self.value_or_varying(values)
+        if isinstance(result, Varying):
+            cause = f'the random field "{result.fields[0]}"' if result.fields else "depth"
+            remedy = "a variable without a field" if result.fields else "a formula without depth"
+            raise InputError(
+                f"= {shorten(self)} varies from point to point with {cause}, but this key takes one number. "
+                f"Only the properties of a tunnel's layer can vary. Use {remedy} here."
+            )
+        return result
+
+    def value_or_varying(self, values: Values) -> Any:
+        """A formula of the depth or of a field gives a `Varying`, which is checked where it is read."""
+        result = evaluate(self.formula, values)
+        if isinstance(result, Varying):
+            return replace(result, check=partial(self.bounds.check_at, str(self)))
         self.bounds.check(result, self)
         return result
 

@@ -55,6 +55,11 @@ class Spec(pydantic.BaseModel):
         It sees numbers only: it runs on construction if no formula is left, and else on `resolve`.
         """
 
+    @classmethod
+    def _may_vary(cls, key: str) -> bool:
+        """Whether the numbers under a key may vary from point to point."""
+        return False
+
     def resolve(self, values: Values) -> Self:
         """Evaluate and check every formula.
 
@@ -112,13 +117,18 @@ def _has_formula(node: Any) -> bool:
     return isinstance(node, Expression) or any(_has_formula(child) for _, child in _children(node))
 
 
-def _resolve(node: Any, values: Values) -> Any:
+def _resolve(node: Any, values: Values, may_vary: bool = False) -> Any:
     if isinstance(node, Expression):
-        return node.value(values)
+        return node.value_or_varying(values) if may_vary else node.value(values)
     resolved, changed = {}, False
     for key, child in _children(node):
+        if child is None or type(child) is float:
+            resolved[key] = child
+            continue
         try:
-            resolved[key] = child if child is None or type(child) is float else _resolve(child, values)
+            resolved[key] = _resolve(
+                child, values, node._may_vary(key) if isinstance(node, Spec) else may_vary
+            )
         except InputError as error:
             raise error.within(join_path("", key)) from None
         changed |= resolved[key] is not child

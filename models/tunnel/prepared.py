@@ -10,6 +10,7 @@ from pathlib import Path
 from ... import fem
 from ...coupling.errors import InputError
 from ...coupling.model import Model, Plot, Refinement, Response, Values
+from ...coupling.varying import identity
 from ...fem.meshing import GeometryError
 from ...reliability import ModelFailure
 from .inputs.section import SectionInput
@@ -191,11 +192,12 @@ class TunnelSearch:
         return [self.model.respond(result, tables=False) for result in results]
 
     def _analysed(self, values: Values) -> TunnelResult:
+        key = {name: identity(value) for name, value in values.items()}
         for known, result in self._recent:
-            if known == values:
+            if known == key:
                 return result
         last = self._recent[-1][1] if self._recent else None
         result = self.model.analyse(values, last if self._stored is None else self._stored or None)
         self._stored = None
-        self._recent = (*self._recent, (dict(values), result))[-_RECENT_RESULTS:]
+        self._recent = (*self._recent, (key, result))[-_RECENT_RESULTS:]
         return result

@@ -4,11 +4,15 @@ from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from ...coupling.model import InputError, Means, Plot, Response, Table, Values
+import numpy as np
+
+from ...coupling.model import Box, InputError, Means, Plot, Response, Table, Values
 from ...coupling.runs.comparison import comparison_warnings
 from ...coupling.runs.record import Record
+from ...coupling.varying import Varying
+from .inputs.ground import EXTENT_KEYS, Layer
 from .inputs.section import SectionInput
 from .plots import all_plots, as_image, plot_section
 from .prepared import PreparedTunnel
@@ -19,6 +23,7 @@ from .results.result import TunnelResult
 from .results.stages import capped_outputs, collapse_stage, unchecked_lining
 from .setup.checks import check_section, check_symmetric_variables
 from .setup.sequence import plan
+from .setup.strata import Strata, enclosing, strata
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -68,6 +73,43 @@ class TunnelSection(SectionInput):
         """
         check_section(self.resolve(values))
         check_symmetric_variables(self, Means.of(values))
+
+    def extent(self, means: Values, names: Collection[str] = ()) -> Box:
+        """The part of the ground that a random field must cover.
+
+        Args:
+            means: The variables at their means. Any number may stand for a field.
+            names: Those of the field and of all that is derived from it.
+
+        Returns:
+            ((least x, largest x), (least y, largest y)) in m, of the layers whose numbers use one of
+            `names`. Where none does, or none is given, it is that of all the ground.
+        """
+        boxes = self._strata(means).boxes
+        using = [box for box, layer in zip(boxes, self.layers, strict=True) if _uses(layer, means, names)]
+        return enclosing(using or boxes)
+
+    def depth_below_surface(self, means: Values, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """What `depth` is in a formula.
+
+        Args:
+            means: The variables at their means. Any number may stand for a field.
+            x: Horizontal coordinates in m.
+            y: Levels in m.
+
+        Returns:
+            How far each point lies below the surface at its x, in m; negative above the ground.
+        """
+        return self._strata(means).depth(np.asarray(x, float), np.asarray(y, float))
+
+    def _strata(self, means: Values) -> Strata:
+        """Only the geometry is resolved, so the fields need not exist yet."""
+        bare = [Layer(material="elastic", gamma=0, E=1, nu=0, **_place_of(layer)) for layer in self.layers]
+        kept = ("width", "symmetric", "surface", "mesh", *(("profile", "openings") if self.mesh.file else ()))
+        outline = SectionInput.model_construct(
+            layers=tuple(bare), **{key: getattr(self, key) for key in kept}
+        )
+        return strata(outline.resolve(means))
 
     def fingerprint(self) -> str | None:
         """Text that identifies the inputs; None with a registered soil model, whose code may have changed."""
@@ -161,3 +203,18 @@ class TunnelSection(SectionInput):
             folder: An existing folder.
         """
         write_stages(response.detail, folder)
+
+
+def _place_of(layer: Layer) -> dict[str, Any]:
+    return {key: getattr(layer, key) for key in ("name", "groups", *EXTENT_KEYS)}
+
+
+def _uses(layer: Layer, values: Values, names: Collection[str]) -> bool:
+    """Whether a formula of the layer holds one of `names`, itself or through a derived value that varies."""
+    waiting = [name for text in layer.expressions().values() for name in text.formula.names]
+    while waiting:
+        if (name := waiting.pop()) in names:
+            return True
+        if isinstance(derived := values.get(name), Varying):
+            waiting += derived.formula.names
+    return False

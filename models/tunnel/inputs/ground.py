@@ -1,11 +1,14 @@
 """The ground and its water."""
 
+from dataclasses import replace
 from math import radians, sin
-from typing import Annotated
+from typing import Annotated, Any
 
+import numpy as np
 from pydantic import Field
 
 from ....coupling.errors import InputError
+from ....coupling.varying import Places, Varying, realisations, value_at
 from ....fem.materials.base import Material
 from ....fem.meshing import Level
 from ....fem.meshing.levels import ROUNDING
@@ -25,6 +28,7 @@ from ...spec import (
     UnitWeight,
     inside,
 )
+from ...spec.varying import VaryingSpec, varying_numbers
 from .names import require_keys
 from .soil_models import BUILT_IN_KEYS, MaterialName, SoilModel, build_material, elastic_constants, soil_model
 from .units import SOFTEST_GROUND, check_modulus
@@ -32,6 +36,11 @@ from .units import SOFTEST_GROUND, check_modulus
 Polyline = Annotated[tuple[tuple[Coordinate, Coordinate], ...], Field(min_length=1)]
 
 _UPRIGHT = 1e-3 - 1e-9  # m; points nearer than this along x lie above one another
+_ANY_PLACES = Places(np.zeros(200), -np.geomspace(1e-3, 3e3, 200), np.geomspace(1e-3, 3e3, 200))
+
+EXTENT_KEYS = ("thickness", "bottom")
+BULK_KEYS = ("gamma", "gamma_sat", "permeability")
+"""The numbers that may vary, and on which the material does not depend."""
 
 
 def level(points: float | Polyline, field: str) -> Level:
@@ -56,11 +65,14 @@ def level(points: float | Polyline, field: str) -> Level:
     return Level(tuple(found))
 
 
-class Layer(Spec):
+class Layer(VaryingSpec):
     """One layer of ground. Its underside lies `thickness` below the one above, or at the level `bottom`.
 
     "elastic" needs E and nu; "mohr-coulomb" E, nu, c and phi; "hardening-soil" E50, Eur and phi; and
     "hoek-brown" sigma_ci, GSI, mi and nu. The classes of `calotte.fem` state their equations.
+
+    Any number but `thickness` and `bottom` may be a formula of `depth`, in m below the surface, and of
+    random fields. It is then evaluated at each integration point.
 
     Attributes:
         name: By default "layer 1" and so on.
@@ -121,6 +133,10 @@ class Layer(Spec):
     D: Share | None = None
     parameters: dict[str, Number] = Field(default_factory=dict)
 
+    @classmethod
+    def _may_vary(cls, key: str) -> bool:
+        return key not in EXTENT_KEYS
+
     def verify(self) -> None:
         model, kind = self.soil_model, f'material "{self.material}"'
         if model.registered:
@@ -132,6 +148,8 @@ class Layer(Spec):
                 raise InputError(f"{kind} takes its numbers as keys of the layer. Move them.", "parameters")
         if self.thickness is not None and self.bottom is not None:
             raise InputError("give either thickness or bottom, not both.", "bottom")
+        if varying_numbers(self).keys() - BULK_KEYS:
+            return  # the section checks the material, once it knows where the layer lies
         try:
             self.law()
         except InputError:
@@ -173,37 +191,57 @@ class Layer(Spec):
         return build_material(model, tuple((key, value) for key, value in given if value is not None))
 
     @property
-    def wet_gamma(self) -> float:
+    def wet_gamma(self) -> Any:
         """The total unit weight below the water table, in kN/m3."""
         return self.gamma if self.gamma_sat is None else self.gamma_sat
 
     @property
-    def rest_ratio(self) -> float:
+    def rest_ratio(self) -> Any:
         """K0, by default Jaky's value, or the elastic one for a material without a friction angle."""
         if self.K0 is not None:
             return self.K0
-        return self.poisson / (1 - self.poisson) if self.phi is None else 1 - sin(radians(self.phi))
+        if self.phi is None:
+            return self.poisson / (1 - self.poisson)
+        return 1 - (np.sin(np.radians(self.phi)) if np.ndim(self.phi) else sin(radians(self.phi)))
 
     @property
-    def poisson(self) -> float:
+    def poisson(self) -> Any:
         """Poisson's ratio."""
         if self.soil_model.registered:
-            return elastic_constants(self.law())[1]
+            return self._elastic_constants()[1]
         return 0.2 if self.nu is None else self.nu
 
     @property
-    def modulus(self) -> float:
+    def modulus(self) -> Any:
         """E50 or E, in kPa. Rock without an E gets that of Hoek, Carranza-Torres and Corkum (2002)."""
         if self.soil_model.registered:
-            return elastic_constants(self.law())[0]
-        if self.E is None and self.sigma_ci and self.GSI is not None and self.mi:
+            return self._elastic_constants()[0]
+        if self.E is None and self.sigma_ci is not None and self.GSI is not None and self.mi is not None:
             from ...rock.hoek_brown import RockMass
 
             try:
-                return float(RockMass(self.GSI, self.sigma_ci, self.mi, self.D or 0.0).modulus)
+                found = RockMass(self.GSI, self.sigma_ci, self.mi, 0.0 if self.D is None else self.D).modulus
             except ValueError as error:
                 raise InputError(str(error)) from None
-        return self.E50 or self.E or 0.0
+            return found if np.ndim(found) else float(found)
+        return next((modulus for modulus in (self.E50, self.E) if modulus is not None), 0.0)
+
+    def _elastic_constants(self) -> tuple[Any, Any]:
+        return elastic_constants(self.law(), np.broadcast_shapes(*map(np.shape, self.parameters.values())))
+
+
+def dilates_less(layer: Layer) -> bool:
+    """Whether psi < phi anywhere in a resolved layer. The answer is the same for every outcome of a field."""
+    psi, phi = (0.0 if angle is None else angle for angle in (layer.psi, layer.phi))
+    if not (isinstance(psi, Varying) or isinstance(phi, Varying)):
+        return psi < phi
+    if realisations(psi) or realisations(phi):
+        return phi not in (psi, 0.0)
+    psi, phi = (
+        value_at(replace(angle, check=None), _ANY_PLACES) if isinstance(angle, Varying) else angle
+        for angle in (psi, phi)
+    )
+    return bool(np.any(psi < phi))
 
 
 class Water(Spec):

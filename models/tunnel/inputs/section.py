@@ -6,7 +6,7 @@ from pydantic import Field
 
 from ...spec import Bounds, Length, ModelSpec, Number, Stress
 from .building import Building
-from .ground import Layer, Polyline, Water
+from .ground import Layer, Polyline, Water, dilates_less
 from .lining import Lining
 from .profile import Profile
 from .staging import Excavation, MeshSettings, Regularisation, Safety, Stage, Steps
@@ -59,5 +59,5 @@ class SectionInput(ModelSpec):
         """Whether any ground or contact has psi < phi."""
         contact = self.lining.contact if self.lining else None
         return bool(contact and contact.phi) or any(
-            layer.material == "hoek-brown" or (layer.psi or 0) < (layer.phi or 0) for layer in self.layers
+            layer.material == "hoek-brown" or dilates_less(layer) for layer in self.layers
         )

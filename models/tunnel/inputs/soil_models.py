@@ -1,6 +1,7 @@
 """The soil models that a layer can name: those built in, and those that a user registers."""
 
 import inspect
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,7 +13,8 @@ from pydantic import WrapValidator
 
 from .... import fem
 from ....coupling.errors import InputError, shorten, suggestion
-from ....fem.materials.base import STATE_WIDTH, Material
+from ....coupling.varying import Varying
+from ....fem.materials.base import STATE_WIDTH, Material, Parameter
 from .names import require_known
 
 _REFERENCE_PRESSURE = 100.0  # kPa, at which a stress-dependent stiffness is customarily quoted
@@ -60,7 +62,8 @@ def register_soil_model(name: str, material: type[Material]) -> None:
         name: Lower-case letters, digits and hyphens. Registering it again affects only later layers.
         material: A subclass of `calotte.fem.Material`. Its constructor gets the layer's `parameters` as
             keyword arguments, in kN, m and kPa. It refuses bad ones with a ValueError whose message
-            starts with the parameter's name.
+            starts with the parameter's name. One that varies from point to point comes as an
+            (elements, 3) array.
     """
     if not isinstance(name, str) or not re.fullmatch(r"[a-z][a-z0-9-]*", name):
         raise InputError(f"= {shorten(name)} must be lower-case letters, digits and hyphens.", "name")
@@ -106,9 +109,16 @@ else:
     MaterialName = Annotated[Literal[tuple(_MODELS)], WrapValidator(_material_name)]
 
 
-@lru_cache(maxsize=256)
-def build_material(model: SoilModel, parameters: tuple[tuple[str, float], ...]) -> Material:
-    """The same object for the same numbers. Bad ones raise an InputError that names the key."""
+def build_material(model: SoilModel, parameters: tuple[tuple[str, Parameter], ...]) -> Material:
+    """The same object for the same plain numbers. Bad ones raise an InputError that names the key."""
+    for key, value in parameters:
+        if isinstance(value, Varying):
+            raise InputError("it varies from point to point. Take the layer `at` some places first.", key)
+    is_pointwise = any(isinstance(value, np.ndarray) for _, value in parameters)
+    return _build(model, parameters) if is_pointwise else _build_once(model, parameters)
+
+
+def _build(model: SoilModel, parameters: tuple[tuple[str, Parameter], ...]) -> Material:
     given = dict(parameters)
     for key in given:
         require_known(key, model.keys, "parameter", key)
@@ -122,12 +132,20 @@ def build_material(model: SoilModel, parameters: tuple[tuple[str, float], ...]) 
         raise (InputError(rest, key) if key in model.keys else InputError(str(error))) from None
 
 
-def elastic_constants(material: Material) -> tuple[float, float]:
-    """E in kPa and nu from a material's elastic tangent at the reference pressure, for cores and contact."""
-    parameters, state = material.parameters(), np.zeros((1, STATE_WIDTH))
-    state[0, [0, 1, 3]] = -_REFERENCE_PRESSURE
+_build_once = lru_cache(maxsize=256)(_build)
+
+
+def elastic_constants(material: Material, shape: tuple[int, ...] = ()) -> tuple[Parameter, Parameter]:
+    """E in kPa and nu from a material's elastic tangent at the reference pressure, for cores and contact.
+
+    `shape` is that of the material's arrays, if it varies from point to point.
+    """
+    parameters, state = material.parameters(), np.zeros((math.prod(shape), STATE_WIDTH))
+    state[:, [0, 1, 3]] = -_REFERENCE_PRESSURE
     material.initialise(parameters, state)
-    tangent = material.stiffness(parameters, state)[0]
-    lame, shear = float(tangent[0, 1]), float(tangent[2, 2])
+    tangent = np.broadcast_to(material.stiffness(parameters, state), (len(state), 3, 3))
+    lame, shear = (
+        own.reshape(shape) if shape else float(own[0]) for own in (tangent[:, 0, 1], tangent[:, 2, 2])
+    )
     nu = lame / (2 * (lame + shear))
     return 2 * shear * (1 + nu), nu

@@ -12,6 +12,7 @@ import numpy as np
 
 from ....coupling.buildings import fit_trough
 from ....fem.mesh import Floats, Indices, Mesh
+from ..setup.strata import typical_layer
 from .result import TunnelResult
 
 # Distances from an opening's axis to a side: below the first a warning may come, and the second is enough.
@@ -70,7 +71,7 @@ def _level(mesh: Mesh, line: str, x: Floats) -> Floats:
 def _trough_matters(result: TunnelResult, opening: _Opening) -> bool:
     """Not so over a deep tunnel, or where a surcharge stands for most of the cover."""
     section = result.section
-    cover = opening.depth * max(layer.gamma for layer in section.layers)
+    cover = opening.depth * max(typical_layer(section, i).gamma for i in range(len(section.layers)))
     return bool(section.buildings) or (opening.depth < _SHALLOW * opening.size and section.surcharge < cover)
 
 

@@ -13,6 +13,7 @@ from ..setup.bolts import bolt_rows
 from ..setup.continuum import is_regularised
 from ..setup.foundations import mirrored_nodes
 from ..setup.ignored import input_warnings
+from ..setup.properties import material
 from .bolts import RowForces
 from .extent import extent_warnings
 from .lining import joined
@@ -147,9 +148,13 @@ def _snap(result: TunnelResult) -> Iterator[str]:
 
 
 def _calibration(result: TunnelResult) -> Iterator[str]:
-    for name, layer in zip(result.section.layer_names, result.section.layers, strict=True):
-        if isinstance(law := layer.law(), HardeningSoil):
-            yield from (f'In "{name}": {note}' for note in law.calibration.notes)
+    """Each number that a layer misses is named once, however many regions the layer has."""
+    notes: dict[tuple[int, str], str] = {}
+    for soil in result.site.soils:
+        if isinstance(law := material(result.section, result.site, soil), HardeningSoil):
+            for note in law.calibration.notes:
+                notes.setdefault((soil.layer, note.partition(" = ")[0]), note)
+    yield from (f'In "{result.section.layer_names[layer]}": {note}' for (layer, _), note in notes.items())
 
 
 def _safety(result: TunnelResult) -> Iterator[str]:

@@ -1,15 +1,19 @@
 """Whether each layer can hold the stress that its K0 gives it."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from ....fem.materials.base import STATE_WIDTH, Material
+from ....fem.elements.triangle import triangle_geometry
+from ....fem.materials.base import STATE_WIDTH, Material, Parameter
 from ....fem.mesh import Floats, Indices
-from ....fem.meshing.topology import Columns
+from ...spec.varying import varying_numbers
+from ..inputs.ground import Layer
 from ..inputs.section import SectionInput
+from .overburden import Overburden
+from .properties import layer_in, material, part_of
 from .site import Site
-from .structure import overburden
 
 _PROBES = 24  # points in each layer, from its lowest triangle to its highest
 _NOTABLE = 0.01  # a change of the horizontal stress, as a share of the vertical one
@@ -19,30 +23,66 @@ _BISECTIONS = 20
 
 def rest_warnings(section: SectionInput, site: Site) -> Iterator[str]:
     """The solver brings a stress beyond the strength back onto it, so the analysis has another K0."""
-    layer_of, points, columns = site.mesh.remember("probes at rest", lambda: _probes(site))
-    vertical = overburden(section, columns, columns.thickness())
-    if section.water:
-        vertical -= section.water.gamma * (-section.water.depth - points[:, 1]).clip(min=0)
     for index, (name, layer) in enumerate(zip(section.layer_names, section.layers, strict=True)):
-        own = (layer_of == index) & (vertical > _LEAST_STRESS)
-        if layer.material == "elastic" or not own.any():
+        if layer.material == "elastic":
             continue
-        law, K0 = layer.law(), layer.rest_ratio
-        excess = _excess(law, K0, vertical[own])
-        if not (excess > _NOTABLE).any():
+        found = (_at_every_point if varying_numbers(layer) else _at_probes)(section, site, index)
+        worst = max(found, key=lambda point: point.excess, default=None)
+        if worst is None or worst.excess <= _NOTABLE:
             continue
-        worst = np.nanargmax(excess)
+        law, K0 = worst.layer.law(), worst.layer.rest_ratio
         given = f"layers[{index}].K0 = {K0:.3g}" + ", its default," * (layer.K0 is None)
         yield (
             f'{given} is beyond the strength of "{name}", which would fail at rest. At y = '
-            f"{points[own][worst, 1]:.3g} m it holds {'at most' if K0 > 1 else 'no less than'} "
-            f"{_limit(law, K0, vertical[own][worst]):.3g}, and the analysis starts from about that. Bring K0 "
+            f"{worst.y:.3g} m it holds {'at most' if K0 > 1 else 'no less than'} "
+            f"{_limit(law, K0, worst.vertical):.3g}, and the analysis starts from about that. Bring K0 "
             "nearer to 1, or check the strength."
         )
 
 
-def _probes(site: Site) -> tuple[Indices, Floats, Columns]:
-    """The layer of each probe, its place, and the ground above it."""
+class _Point(NamedTuple):
+    """`layer` has the plain numbers of this point."""
+
+    excess: float
+    y: float
+    vertical: float
+    layer: Layer
+
+
+def _effective(section: SectionInput, above: Overburden) -> Floats:
+    vertical = above.stress(section)
+    if section.water:
+        vertical -= section.water.gamma * (-section.water.depth - above.points[..., 1]).clip(min=0)
+    return vertical.ravel()
+
+
+def _worst(layer: Layer, law: Material, y: Floats, vertical: Floats) -> Iterator[_Point]:
+    excess = _excess(law, np.ravel(layer.rest_ratio), vertical.clip(min=_LEAST_STRESS))
+    excess = np.where((vertical > _LEAST_STRESS) & (excess > _NOTABLE), excess, 0.0)
+    if excess.any():
+        point = excess.argmax()
+        yield _Point(excess[point], y.flat[point], vertical[point], part_of(layer, point))
+
+
+def _at_probes(section: SectionInput, site: Site, index: int) -> Iterator[_Point]:
+    layer_of, points = site.mesh.remember("probes at rest", lambda: _probes(site))
+    layer, own = section.layers[index], layer_of == index
+    if own.any():
+        vertical = _effective(section, Overburden(site, points, "probes at rest"))
+        yield from _worst(layer, layer.law(), points[own, 1], vertical[own])
+
+
+def _at_every_point(section: SectionInput, site: Site, index: int) -> Iterator[_Point]:
+    for soil in (soil for soil in site.soils if soil.layer == index):
+        points = triangle_geometry(site.mesh, soil.name).points
+        vertical = _effective(section, Overburden(site, points, (soil.name, len(points))))
+        yield from _worst(
+            layer_in(section, site, soil), material(section, site, soil), points[..., 1], vertical
+        )
+
+
+def _probes(site: Site) -> tuple[Indices, Floats]:
+    """The layer of each probe, and its place."""
     mesh, chosen = site.mesh, []
     for region in site.layers:
         centres = mesh.nodes[mesh.region(region)[:, :3]].mean(axis=1)
@@ -50,13 +90,14 @@ def _probes(site: Site) -> tuple[Indices, Floats, Columns]:
         chosen.append(centres[np.argsort(centres[:, 1])[ranks]])
     points = np.concatenate(chosen)
     layer_of = np.repeat(np.arange(len(chosen)), [len(own) for own in chosen])
-    return layer_of, points, Columns.above(points, mesh.nodes, site.layer_outlines)
+    return layer_of, points
 
 
-def _excess(law: Material, K0: float, vertical: Floats) -> Floats:
+def _excess(law: Material, K0: Parameter, vertical: Floats) -> Floats:
     """By what share of the vertical stress the law changes a stress at rest, without any strain."""
     parameters, state = law.parameters(), np.zeros((len(vertical), STATE_WIDTH))
-    state[:, :4] = vertical[:, None] * np.array([-K0, -1, 0, -K0])
+    state[:, 0] = state[:, 3] = -K0 * vertical
+    state[:, 1] = -vertical
     law.initialise(parameters, state)
     new = np.empty_like(state)
     law.update(parameters, state, np.zeros((len(state), 3)), new, np.empty((len(state), 3, 3)))

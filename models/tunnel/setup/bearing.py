@@ -10,12 +10,15 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from math import radians, tan
+from typing import NamedTuple
 
 import numpy as np
 
 from ....coupling.buildings import bearing_resistance
-from ....fem.mesh import Floats
+from ....coupling.varying import Places
+from ....fem.mesh import Floats, Indices
 from ....fem.meshing.topology import Columns
+from ...spec.varying import varying_numbers
 from ..inputs.building import Building
 from ..inputs.section import SectionInput
 from .site import Site
@@ -26,6 +29,7 @@ _UPLIFT = 0.9  # of the weight; EN 1997's factor on a stabilising load
 # depth the very edge of any foundation yields, which does no harm.
 _EDGE_SHARE, _EDGE_WIDTH = 0.1, 1.0
 _STRIPS = 4  # widths from that to the whole foundation
+_SLICES = 48  # of a layer whose numbers vary
 _INSIDE = 1e-4  # m from an edge, so that a column misses the upright sides of the mesh
 
 
@@ -44,6 +48,17 @@ class Bearing:
         return self.pressure / max(self.capacity, 1e-9)
 
 
+class _Slices(NamedTuple):
+    """The numbers between `levels`. A layer in which nothing varies is one slice."""
+
+    levels: Floats
+    layer: Indices
+    dry: Floats
+    wet: Floats
+    c: Floats
+    phi: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class _Column:
     """The ground at one x. `levels` are those of the surface and of each layer's underside."""
@@ -60,11 +75,23 @@ class _Column:
         return -min([water.depth, *changed]) if water else -np.inf
 
     @cached_property
-    def _unit_weights(self) -> Floats:
-        return np.array([(layer.gamma, layer.wet_gamma) for layer in self.section.layers]).T
+    def _slices(self) -> _Slices:
+        levels, owners, numbers = [self.levels[:1]], [], []
+        for index, layer in enumerate(self.section.layers):
+            count = _SLICES if varying_numbers(layer) else 1
+            # Thin near the top, where a foundation's wedge lies.
+            ends = np.interp(np.linspace(0, 1, count + 1) ** 2, [0, 1], self.levels[index : index + 2])
+            y = (ends[1:] + ends[:-1]) / 2
+            own = layer.at(Places(np.full(count, self.x), y, self.levels[0] - y), checked=False)
+            given = (0.0 if value is None else value for value in (own.gamma, own.wet_gamma, own.c, own.phi))
+            numbers.append(np.nan_to_num(np.broadcast_arrays(*given, y)[:-1]).clip(min=0))
+            levels.append(ends[1:])
+            owners += [index] * count
+        return _Slices(np.concatenate(levels), np.array(owners), *np.concatenate(numbers, axis=1))
 
     def between(self, top: float, bottom: float) -> Floats:
-        levels = np.minimum(np.maximum(self.levels, bottom), max(top, bottom))
+        """The thickness of each slice."""
+        levels = np.minimum(np.maximum(self._slices.levels, bottom), max(top, bottom))
         return levels[:-1] - levels[1:]
 
     def pore_pressure(self, level: float) -> float:
@@ -72,7 +99,7 @@ class _Column:
 
     def weight(self, level: float) -> float:
         """The total vertical stress from the ground and open water above a level."""
-        dry, wet = self._unit_weights
+        dry, wet = self._slices.dry, self._slices.wet
         ground = self.between(np.inf, level) @ dry + self.between(self.table, level) @ (wet - dry)
         return float(ground) + self.pore_pressure(self.levels[0])
 
@@ -82,12 +109,13 @@ class _Column:
     def capacity(self, level: float, width: float) -> tuple[float, str]:
         """The least net pressure at `level` that fails a layer below, and that layer."""
         layers, found = self.section.layers, [(np.inf, "")]
-        c, phi = np.array([(layer.c or 0.0, layer.phi or 0.0) for layer in layers]).T
-        soil = np.array([layer.phi is not None for layer in layers])
-        for index in np.flatnonzero(soil & (self.between(level, -np.inf) > _INSIDE)):
+        owner, c, phi = self._slices.layer, self._slices.c, self._slices.phi
+        soil = np.array([layer.phi is not None for layer in layers])[owner]
+        beneath = np.flatnonzero(soil & (self.between(level, -np.inf) > _INSIDE))
+        for index, first in zip(*np.unique(owner[beneath], return_index=True), strict=True):
             top = min(level, self.levels[index])
             spread = width + level - top
-            bottom = max(top - spread * tan(radians(45 + phi[index] / 2)) / 2, self.levels[-1])
+            bottom = max(top - spread * tan(radians(45 + phi[beneath[first]] / 2)) / 2, self.levels[-1])
             shares = self.between(top, bottom) * soil
             shares /= shares.sum()
             overburden = self.effective(top)

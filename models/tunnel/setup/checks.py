@@ -5,24 +5,24 @@ These checks see the values that the user gave. A search may visit far stranger 
 
 from contextlib import suppress
 from dataclasses import replace
-from math import cos, radians, sin
 
 import numpy as np
 
 from ....coupling.errors import InputError
 from ....coupling.formula import CONSTANTS
 from ....coupling.model import Means, Values
+from ....coupling.varying import varies
 from ....fem.meshing import Ground
 from ....fem.meshing.seams import THINNEST
 from ...spec import inside
-from ..inputs.ground import Layer
 from ..inputs.names import geometry_errors, require_unique
 from ..inputs.profile import Wall
 from ..inputs.section import SectionInput
-from ..inputs.units import SOFTEST_GROUND, check_modulus, check_weight
+from ..inputs.units import check_modulus, check_weight
 from .bolts import bolt_rows
 from .building_checks import check_neighbours, check_places
 from .geometry import ground_of
+from .layer_checks import check_layers, refuse_fields
 from .sequence import plan
 from .site import Site
 from .symmetry import Asymmetry
@@ -44,11 +44,7 @@ def check_section(section: SectionInput) -> None:
     check_neighbours(section)
     sequence = plan(section)
     ground = None if section.mesh.file else _check_geometry(section)
-    stress = section.surcharge
-    for index, layer in enumerate(section.layers):
-        top, stress = stress, stress + layer.gamma * (layer.thickness or 0.0)
-        with inside(f"layers[{index}]"):
-            _check_layer(layer, section, (top + stress) / 2)
+    check_layers(section)
     _check_structures(section)
     lining = section.lining
     for member in sequence.members:
@@ -65,6 +61,7 @@ def check_section(section: SectionInput) -> None:
 
 def _check_symmetry(section: SectionInput, site: Site) -> None:
     if site.mirror:
+        refuse_fields(section)
         unpaired(section, plan(section), site)
 
 
@@ -78,6 +75,8 @@ def check_symmetric_variables(section: SectionInput, values: Means) -> None:
     sided = [text for path, text in formulae.items() if not path.startswith("layers") or ".bottom" in path]
     used = {name for text in sided for name in text.formula.names}.intersection(values)
     for name in sorted(values.random) if site.mirror else ():
+        if varies(values[name]):
+            continue
         small = _PROBE_SHARE * (abs(values[name]) or 1.0)
         for step in (small, -small, _PROBE_STEP):
             moved = values.moved(name, step)
@@ -215,32 +214,6 @@ def _check_bars(wall: Wall, section: SectionInput) -> None:
                     wall.reinforcement.section(_ANY_STRENGTH, thickness)
                 except ValueError as error:
                     raise InputError(str(error), "reinforcement") from None
-
-
-def _check_layer(layer: Layer, section: SectionInput, stress: float) -> None:
-    what = layer.name or "ground"
-    if layer.E is not None:
-        check_modulus(layer.E, max(SOFTEST_GROUND, 2 * stress), f"{what} under {stress:.4g} kPa", "MPa", "E")
-    layer.check_units()
-    check_weight(layer.gamma, "gamma")
-    check_weight(layer.gamma_sat, "gamma_sat")
-    if layer.wet_gamma < layer.gamma or (section.water and 0 < layer.wet_gamma < section.water.gamma):
-        raise InputError(
-            f"= {layer.wet_gamma:g} kN/m3 is too light. Give the total weight of the saturated ground, not "
-            "the buoyant one.",
-            "gamma" if layer.gamma_sat is None else "gamma_sat",
-        )
-    if layer.phi is not None and layer.K0 is not None and not section.water:
-        phi = radians(layer.phi)
-        if (
-            abs(1 - layer.K0) * stress
-            > (1 + layer.K0) * stress * sin(phi) + 2 * (layer.c or 0) * cos(phi) + 1e-9
-        ):
-            raise InputError(
-                f"= {layer.K0:g} is beyond the strength of {what}: it would fail at rest. Bring K0 nearer "
-                "to 1, or check c and phi.",
-                "K0",
-            )
 
 
 def _check_structures(section: SectionInput) -> None:

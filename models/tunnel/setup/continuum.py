@@ -5,7 +5,9 @@ import numpy as np
 from ....fem.elements.line import GAUSS_3, line_points
 from ....fem.mesh import Mesh
 from ....fem.model import default_length
+from ..inputs.ground import dilates_less
 from ..inputs.section import SectionInput
+from .strata import typical_law
 
 # A shear band is some eight lengths wide, so this is the shortest length whose bands a mesh of under
 # 20,000 unknowns resolves. A real soil's is shorter still; the numerical error tells what that would change.
@@ -19,7 +21,11 @@ def is_regularised(section: SectionInput) -> bool:
 
 def forms_bands(section: SectionInput) -> bool:
     """Whether the flow of any layer of a resolved section is not associated."""
-    return not all(layer.law().is_associated() for layer in section.layers)
+    return not all(_is_associated(section, index) for index in range(len(section.layers)))
+
+
+def _is_associated(section: SectionInput, index: int) -> bool:
+    return not dilates_less(section.layers[index]) and typical_law(section, index).is_associated()
 
 
 def internal_length(section: SectionInput, mesh: Mesh) -> float:

@@ -3,14 +3,10 @@
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
 
-import numpy as np
-
 from ....coupling.errors import InputError
 from ....fem.meshing import Cavity, Grading, Ground, Level, Path
-from ....fem.meshing.levels import heights, joined
 from ....fem.meshing.profiles import clipped, snapped
 from ...spec import inside
-from ..inputs.ground import level
 from ..inputs.names import geometry_errors
 from ..inputs.profile import Profile, path_through
 from ..inputs.section import SectionInput
@@ -18,6 +14,7 @@ from ..inputs.staging import MeshSettings
 from .continuum import is_regularised
 from .foundations import foundation_of
 from .sequence import heading_names
+from .strata import boundaries
 from .symmetry import check_mirrored_ground
 
 _LINING_ELEMENTS = 166  # around the profile, by default
@@ -42,20 +39,9 @@ def shape_of(section: SectionInput) -> tuple[Hashable, ...]:
 
 
 def ground_of(section: SectionInput) -> Ground:
-    if section.width is None:
-        raise InputError("this key is required. Add it.", "width")
-    surface = above = level(section.surface or 0.0, "surface")
-    half, layers = section.width / 2, list[tuple[str, Level]]()
-    for index, (name, layer) in enumerate(zip(section.layer_names, section.layers, strict=True)):
-        if layer.bottom is not None:
-            above = level(layer.bottom, f"layers[{index}].bottom")
-        elif layer.thickness is not None:
-            above = Level(tuple(point - 1j * layer.thickness for point in above.points))
-        else:
-            raise InputError("this key is required. Add it.", f"layers[{index}].thickness")
-        is_base = index == len(section.layers) - 1
-        above = _joined(above, surface, [bottom for _, bottom in layers], half, is_base)
-        layers.append((name, above))
+    surface, layers = boundaries(section)
+    assert section.width is not None
+    half = section.width / 2
     cavities = tuple(_cavity(section, path, profile, surface) for path, profile in section.profiles.items())
     size = section.mesh.size or default_size(cavities, section.width)
     bands = _BAND_ELEMENTS if is_regularised(section) else None
@@ -70,16 +56,6 @@ def ground_of(section: SectionInput) -> Ground:
     if section.symmetric:
         check_mirrored_ground(section, ground)
     return ground
-
-
-def _joined(given: Level, surface: Level, higher: list[Level], half: float, is_base: bool) -> Level:
-    """A boundary without its rounding errors. The model's base stays clear of the surface, however near."""
-    found = given
-    for other in higher if is_base else (surface, *higher):
-        found = joined(found, other, -half, half)
-    if is_base and found != given and np.diff(heights([found, surface], -half, half)[1], axis=0).min() < 1e-6:
-        return given
-    return found
 
 
 def default_size(cavities: Iterable[Cavity], width: float) -> float:

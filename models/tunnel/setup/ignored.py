@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator
+from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from ..inputs.ground import Layer, Polyline
 from ..inputs.section import SectionInput
 from .at_rest import rest_warnings
 from .continuum import forms_bands
+from .properties import layer_in
 from .sequence import Sequence, divisions
 from .site import Site
 from .symmetry import lone_buildings
@@ -32,7 +35,9 @@ def input_warnings(section: SectionInput, sequence: Sequence, site: Site) -> Ite
         yield from _lines_outside(section, site.ground)
         yield from site.mesh.remember("lost layers", lambda: list(_lost_layers(section, site)))
     for index, layer in enumerate(section.layers):
-        yield from _tension(layer, f"layers[{index}]")
+        if layer.tension is not None:
+            own = (layer_in(section, site, soil) for soil in site.soils if soil.layer == index)
+            yield from islice((text for part in own for text in _tension(part, f"layers[{index}]")), 1)
     yield from _half_buildings(section, site)
     groups = (_water(section, sequence, site), _ground(section), _lining(section), _walls(section, sequence))
     for keys, reason in (unused for group in groups for unused in group):
@@ -97,16 +102,20 @@ def _lost_layers(section: SectionInput, site: Site) -> Iterator[str]:
 
 
 def _tension(layer: Layer, path: str) -> Iterator[str]:
-    if not layer.tension:
-        return
-    if isinstance(law := layer.law(), HoekBrown):
-        apex = float(law.s * law.sci / law.mb)
-    else:
-        apex = (layer.c or 0.0) / math.tan(math.radians(layer.phi)) if layer.phi else math.inf
-    if layer.tension > apex:
+    """At the point where most of the tensile strength is lost."""
+    apex: Any = math.inf
+    if layer.material == "hoek-brown" and isinstance(law := layer.law(), HoekBrown):
+        apex = law.s * law.sci / law.mb
+    elif layer.phi is not None:
+        friction = np.tan(np.radians(layer.phi))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            apex = np.where(friction > 0, np.divide(0.0 if layer.c is None else layer.c, friction), math.inf)
+    tension, apex = (part.ravel() for part in np.broadcast_arrays(np.asarray(layer.tension), apex))
+    worst = np.argmax(tension - apex)
+    if tension[worst] > apex[worst]:
         yield (
-            f"{path}.tension = {layer.tension:.4g} kPa is more than the shear strength allows, so "
-            f"{apex:.3g} kPa is used."
+            f"{path}.tension = {tension[worst]:.4g} kPa is more than the shear strength allows, so "
+            f"{apex[worst]:.3g} kPa is used{' at its weakest point' * (len(apex) > 1)}."
         )
 
 

@@ -2,9 +2,12 @@
 
 import math
 from contextlib import suppress
+from dataclasses import replace
+from typing import Any
 
 from ....coupling.errors import InputError
 from ....coupling.model import Values
+from ....coupling.varying import varies
 from ....fem.meshing import GeometryError
 from ..inputs.section import SectionInput
 from .bolts import bolt_rows
@@ -22,6 +25,8 @@ class MorphingMesh:
     def at(self, section: SectionInput, values: Values) -> Site:
         """The mesh of the section resolved at `values`. It never depends on earlier calls."""
         site = self.site if shape_of(section) == shape_of(self.at_means) else self._moved(section, values)
+        if site.layers_at_means is not self.site.layers_at_means:
+            site = replace(site, layers_at_means=self.site.layers_at_means)
         return site if site is self.site and _same_bolts(section, self.at_means) else site.bolted(section)
 
     def _moved(self, section: SectionInput, values: Values) -> Site:
@@ -51,7 +56,9 @@ def _same_bolts(*sections: SectionInput) -> bool:
     return one == other
 
 
-def _rounded(value: float, mean: float) -> float:
+def _rounded(value: Any, mean: Any) -> Any:
     """Keep three binary digits of the distance from the mean, so that neighbouring values share a mesh."""
+    if varies(value) or varies(mean):  # no geometry depends on it
+        return mean
     fraction, exponent = math.frexp(value - mean)
     return mean + math.ldexp(round(8 * fraction) / 8, exponent)

@@ -13,6 +13,7 @@ from ....fem.mesh import TRIANGLE_EDGES, Indices, Mesh
 from ....fem.meshing import Ground, GroundMesh, mesh_ground
 from ....fem.meshing.mirror import Mirror
 from ....fem.meshing.topology import outline_of, shared
+from ..inputs.ground import Layer
 from ..inputs.names import geometry_errors
 from ..inputs.section import SectionInput
 from .bolts import bolt_heads, bolt_rows, perturbed_paths, trace_rows
@@ -53,6 +54,7 @@ class Site:
     radius: float
     bolts: Mapping[str, BoltPaths]
     mirror: Mirror | None = None
+    layers_at_means: tuple[Layer, ...] = ()
 
     __repr__ = brief_repr
 
@@ -87,7 +89,7 @@ class Site:
         if ground:
             check_bolt_clearance(section, ground, mesh)
         radius, bolts = _radius(section, mesh), trace_rows(section, mesh)
-        return cls(mesh, tuple(soils), layers, generated, ground, radius, bolts, mirror)
+        return cls(mesh, tuple(soils), layers, generated, ground, radius, bolts, mirror, section.layers)
 
     def copies(self, opening: str) -> int:
         """2 for an opening beside the axis of a half mesh, which stands for its twin too, and else 1."""

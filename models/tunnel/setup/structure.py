@@ -8,14 +8,16 @@ import numpy as np
 from .... import fem
 from ....fem.elements.base import sample
 from ....fem.mesh import Floats
-from ....fem.meshing.topology import Columns
 from ....fem.symmetry import halved
 from ..inputs.section import SectionInput
 from .bolts import bolt_part, bolt_rows
 from .continuum import internal_length, is_regularised
 from .foundations import GROUND_SURFACE, OPEN_SURFACE, building_beams, mirror_supports
+from .layer_checks import check_ranges, refuse_fields
 from .linings import LiningBuilder
-from .schedule import SOFTEST_CORE, Changes, Schedule
+from .overburden import Overburden
+from .properties import contact_modulus, core_material, material, rest_ratio, unit_weights
+from .schedule import Changes, Schedule
 from .sequence import AT_REST, Sequence
 from .site import Site, Soil
 from .unpaired import unpaired
@@ -31,19 +33,11 @@ def structure(section: SectionInput, sequence: Sequence, site: Site) -> fem.Mode
 
     For a symmetric site it is half of that model.
     """
+    check_ranges(section, with_fields=False)
+    if site.mirror:
+        refuse_fields(section)
     model = _Builder(section, sequence, site).model()
     return halved(model, site.mirror, unpaired(section, sequence, site)) if site.mirror else model
-
-
-def overburden(section: SectionInput, columns: Columns, thickness: Floats) -> Floats:
-    """The total vertical stress in kPa under `columns`, which hold this `thickness` of each layer."""
-    dry, wet = np.array([(layer.gamma, layer.wet_gamma) for layer in section.layers]).T
-    weight = section.surcharge + thickness @ (wet if section.water else dry)
-    if section.water:
-        table = -section.water.depth
-        weight -= columns.thickness(table) @ (wet - dry)
-        weight += section.water.gamma * (table - columns.y - thickness.sum(axis=1)).clip(min=0)
-    return weight
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,24 +48,21 @@ class GroundAtRest:
     site: Site
 
     def __call__(self, solid: fem.Solid, points: Floats) -> Floats:
-        section, mesh = self.section, self.site.mesh
-        key = solid.region, len(points)  # a half model has fewer
-        columns = mesh.remember(
-            ("columns", key), lambda: Columns.above(points, mesh.nodes, self.site.layer_outlines)
-        )
-        thickness = mesh.remember(("thickness above", key), columns.thickness)
-        vertical = overburden(section, columns, thickness).reshape(points.shape[:-1])
+        vertical = self.overburden(solid, points).stress(self.section)
         if solid.pore_pressure is not None:
             vertical = vertical - sample(solid.pore_pressure, points)
-        assert isinstance(solid.K0, float)
-        return vertical[..., None] * np.array([-solid.K0, -1, 0, -solid.K0])
+        assert solid.K0 is not None
+        sideways = sample(solid.K0, points) * vertical
+        return np.stack([-sideways, -vertical, 0 * vertical, -sideways], axis=-1)
+
+    def overburden(self, solid: fem.Solid, points: Floats) -> Overburden:
+        return Overburden(self.site, points, (solid.region, len(points)))  # a half model has fewer
 
 
 class _Builder:
     def __init__(self, section: SectionInput, sequence: Sequence, site: Site) -> None:
         self.section, self.sequence, self.site, self.mesh = section, sequence, site, site.mesh
         self.water = pore_water(section, sequence, site)
-        self.laws = [layer.law() for layer in section.layers]
         self.schedule = Schedule([Changes() for _ in sequence.stages])
         self.changes = self.schedule.changes
         self.basements = any(soil.basement for soil in site.soils)
@@ -99,12 +90,13 @@ class _Builder:
         return fem.Model(self.mesh, schedule.parts, supports, schedule.loads, stages, at_rest, length)
 
     def _solid(self, soil: Soil, stage: int) -> fem.Solid:
-        layer, law = self.section.layers[soil.layer], self.laws[soil.layer]
+        ground = self.section, self.site, soil
+        law, K0, (dry, wet) = material(*ground), rest_ratio(*ground), unit_weights(*ground)
         if not self.water:
-            return fem.Solid(soil.name, soil.name, law, layer.gamma, layer.rest_ratio)
+            return fem.Solid(soil.name, soil.name, law, dry, K0)
         water = self.water[stage]
-        gamma = layer.gamma + (layer.wet_gamma - layer.gamma) * water.wet_share(soil.name)
-        return fem.Solid(soil.name, soil.name, law, gamma, layer.rest_ratio, water.within(soil.name))
+        gamma = dry + (wet - dry) * water.wet_share(soil.name)
+        return fem.Solid(soil.name, soil.name, law, gamma, K0, water.within(soil.name))
 
     def _vertical_load(self, name: str, line: str, pressure: float) -> fem.Traction:
         """A load per square metre in plan."""
@@ -127,7 +119,6 @@ class _Builder:
     def _excavate(self) -> None:
         stages = self.sequence.stages
         for soil in self.site.soils:
-            layer = self.section.layers[soil.layer]
             gone = next(
                 (index for index, stage in enumerate(stages) if soil.part in stage.excavate), math.inf
             )
@@ -135,9 +126,7 @@ class _Builder:
                 if soil.part in stage.relax:
                     self.changes[index].relax[soil.name] = stage.relax[soil.part]
                 if soil.part in stage.core:
-                    core = fem.Elastic(
-                        max(stage.core[soil.part], SOFTEST_CORE) * layer.modulus, layer.poisson
-                    )
+                    core = core_material(self.section, self.site, soil, stage.core[soil.part])
                     self.schedule.add(fem.Solid(f"core:{soil.name}", soil.name, core), index, gone)
                 if index == gone:
                     self.changes[index].deactivate.append(soil.name)
@@ -145,8 +134,7 @@ class _Builder:
     def _support(self) -> None:
         section = self.section
         if section.lining:
-            cut = [section.layers[soil.layer] for soil in self.site.soils if soil.part]
-            penalty = _PENALTY * max(layer.Eur or layer.modulus for layer in cut) / self.site.radius
+            penalty = _PENALTY * contact_modulus(section, self.site) / self.site.radius
             builder = LiningBuilder(
                 section.lining, self.sequence, self.schedule, self.water, penalty, self.mesh
             )

@@ -1,7 +1,7 @@
 """The pore pressure in each stage."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,14 @@ from ....fem.elements.triangle import LOCAL_POINTS, shape_functions
 from ....fem.mesh import Floats, Mesh
 from ..inputs.section import SectionInput
 from .bolts import side_shapes
+from .properties import permeability
+from .recent import Recent
 from .sequence import Sequence
-from .site import Site
+from .site import Site, Soil
 
 _IN_TRIANGLE = shape_functions(LOCAL_POINTS).T
 _ON_SIDE = side_shapes(GAUSS_3[0]).T.copy()
+_HEADS = Recent(8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +65,10 @@ def pore_water(section: SectionInput, sequence: Sequence, site: Site) -> list[Po
         if draining and table > mesh.nodes[:, 1].min():
             levels = mesh.nodes[mesh.line("surface"), 1]
             check_recharge(section, levels.min(), levels.max())
-            standing = (soil for soil in site.soils if soil.stands(sequence.opened[index]))
-            flowing = tuple((soil.name, section.layers[soil.layer].permeability or 1.0) for soil in standing)
-            head = _drained_head(mesh, flowing, f"open:{index}", table, bool(table > levels.max()))
+            standing = [soil for soil in site.soils if soil.stands(sequence.opened[index])]
+            flow = f"open:{index}", table, bool(table > levels.max())
+            given = tuple((soil.name, section.layers[soil.layer].permeability) for soil in standing)
+            head = _HEADS.get((mesh, given, flow), partial(_drained_head, section, site, standing, *flow))
         states.append(PoreWater(mesh, np.nan_to_num(water.gamma * (head - mesh.nodes[:, 1])), table))
     return states
 
@@ -81,9 +85,9 @@ def check_recharge(section: SectionInput, lowest: float, highest: float) -> None
                 )
 
 
-@lru_cache(maxsize=8)
 def _drained_head(
-    mesh: Mesh, permeability: tuple[tuple[str, float], ...], drain: str, table: float, flooded: bool
+    section: SectionInput, site: Site, soils: list[Soil], drain: str, table: float, flooded: bool
 ) -> Floats:
     source: dict[str, Any] = {"heads": {"surface": table}} if flooded else {"table": table}
-    return steady_seepage(mesh, dict(permeability), drains=[drain], **source).head
+    flowing = {soil.name: permeability(section, site, soil) for soil in soils}
+    return steady_seepage(site.mesh, flowing, drains=[drain], **source).head

@@ -1,0 +1,147 @@
+"""Refuse a layer whose numbers are impossible or implausible, anywhere in it."""
+
+from functools import partial
+from math import cos, radians, sin
+
+import numpy as np
+
+from ....coupling.errors import InputError
+from ....coupling.varying import Places
+from ....fem.materials.base import STATE_WIDTH, Material
+from ....fem.mesh import Floats
+from ...spec import inside
+from ...spec.bounds import where
+from ...spec.varying import varying_numbers
+from ..inputs.ground import Layer
+from ..inputs.section import SectionInput
+from ..inputs.units import SOFTEST_GROUND, check_modulus, check_weight
+from .properties import law_at, needs_arrays, numbers_key, part_of
+from .recent import Recent
+from .strata import strata, typical_layer
+from .symmetry import refusal
+
+_IN_RANGE = Recent(64)
+_TRIAL_STRESS = np.array([-60.0, -100.0, 10.0, -60.0])  # kPa
+_TRIAL_STRAIN = np.array([0.02, -0.02, 0.01])  # enough to make any ground yield
+
+
+def check_layers(section: SectionInput) -> None:
+    """The values that the user gave. A search may visit far stranger ones."""
+    check_ranges(section, with_fields=True)
+    stress = section.surcharge
+    for index, layer in enumerate(section.layers):
+        typical = typical_layer(section, index)
+        top, stress = stress, stress + typical.gamma * (layer.thickness or 0.0)
+        with inside(f"layers[{index}]"):
+            if varying_numbers(layer):
+                _check_varying(layer, strata(section).probes[index], section, (top + stress) / 2)
+            else:
+                _check_units(layer, (top + stress) / 2)
+                _check_weights(layer, section)
+            _check_rest_ratio(typical, section, (top + stress) / 2)
+
+
+def check_ranges(section: SectionInput, *, with_fields: bool) -> None:
+    """From top to bottom of each layer, so that it does not depend on the mesh whether a model exists."""
+    for index, layer in enumerate(section.layers):
+        numbers = varying_numbers(layer).values()
+        if numbers and (with_fields or not any(number.fields for number in numbers)):
+            known = strata(section)
+            with inside(f"layers[{index}]"):
+                _IN_RANGE.get(
+                    (known, index, numbers_key(layer)), partial(_in_range, layer, known.probes[index])
+                )
+
+
+def _in_range(layer: Layer, probes: Places) -> None:
+    places = probes.take(np.arange(probes.depth.size)[:, None].repeat(3, axis=1))  # in the shape of elements
+    own = layer.at(places)
+    law = law_at(own, places)
+    if any(np.ndim(value) for value in own.parameters.values()):
+        _check_pointwise(own, law, places.depth.size)
+
+
+def _check_pointwise(layer: Layer, law: Material, count: int) -> None:
+    """A class that was written for plain numbers may take arrays, and then use only their first values."""
+    try:
+        bool(law.is_associated())
+        together = _trial_step(law, count)
+    except (ValueError, TypeError, IndexError) as error:
+        raise needs_arrays(layer, str(error)) from None
+    for point in (0, count // 2, count - 1):
+        alone = _trial_step(part_of(layer, point).law(), 1)[0]
+        if not np.allclose(together[point], alone, rtol=1e-6, atol=1e-9, equal_nan=True):
+            raise needs_arrays(layer, "a point responds otherwise than it does alone")
+
+
+def _trial_step(law: Material, count: int) -> Floats:
+    parameters, state = law.parameters(), np.zeros((count, STATE_WIDTH))
+    if np.ndim(parameters) != 2 or len(parameters) != count:
+        raise ValueError(f"its parameters have the shape {np.shape(parameters)} for {count} points")
+    state[:, :4] = _TRIAL_STRESS
+    law.initialise(parameters, state)
+    new = np.empty_like(state)
+    law.update(parameters, state, np.tile(_TRIAL_STRAIN, (count, 1)), new, np.empty((count, 3, 3)))
+    return new[:, :4]
+
+
+def refuse_fields(section: SectionInput) -> None:
+    """For a half model."""
+    for index, layer in enumerate(section.layers):
+        for path, number in varying_numbers(layer).items():
+            if number.fields:
+                cause = f'the random field "{number.fields[0]}" differs between its sides'
+                raise refusal(section, cause, "Use a variable without a field", f"layers[{index}].{path}")
+
+
+def _check_varying(layer: Layer, probes: Places, section: SectionInput, stress: float) -> None:
+    """A wrong unit shows at every depth, whereas a modulus may well vanish at one."""
+    own, last = layer.at(probes), probes.depth.size - 1
+    slips = []
+    for point in (last // 2, 0, last):
+        try:
+            _check_units(part_of(own, point), stress)
+            break
+        except InputError as error:
+            slips.append(InputError(f"{error.message} {where(probes.take(point))}", error.field))
+    else:
+        raise slips[0]
+    dry, wet = np.broadcast_arrays(own.gamma, own.wet_gamma, probes.depth)[:2]
+    for point in (np.argmax(wet), np.argmin(wet - dry), np.argmin(wet)):
+        try:
+            _check_weights(part_of(own, point), section)
+        except InputError as error:
+            raise InputError(f"{error.message} {where(probes.take(point))}", error.field) from None
+
+
+def _check_units(layer: Layer, stress: float) -> None:
+    if layer.E is not None:
+        what = f"{layer.name or 'ground'} under {stress:.4g} kPa"
+        check_modulus(layer.E, max(SOFTEST_GROUND, 2 * stress), what, "MPa", "E")
+    layer.check_units()
+
+
+def _check_weights(layer: Layer, section: SectionInput) -> None:
+    check_weight(layer.gamma, "gamma")
+    check_weight(layer.gamma_sat, "gamma_sat")
+    if layer.wet_gamma < layer.gamma or (section.water and 0 < layer.wet_gamma < section.water.gamma):
+        raise InputError(
+            f"= {layer.wet_gamma:g} kN/m3 is too light. Give the total weight of the saturated ground, not "
+            "the buoyant one.",
+            "gamma" if layer.gamma_sat is None else "gamma_sat",
+        )
+
+
+def _check_rest_ratio(layer: Layer, section: SectionInput, stress: float) -> None:
+    what = layer.name or "ground"
+    if layer.phi is not None and layer.K0 is not None and not section.water:
+        phi = radians(layer.phi)
+        if (
+            abs(1 - layer.K0) * stress
+            > (1 + layer.K0) * stress * sin(phi) + 2 * (layer.c or 0) * cos(phi) + 1e-9
+        ):
+            raise InputError(
+                f"= {layer.K0:g} is beyond the strength of {what}: it would fail at rest. Bring K0 nearer "
+                "to 1, or check c and phi.",
+                "K0",
+            )
