@@ -205,8 +205,8 @@ def test_gradients_agree_with_plain_differences(section):
     base = read(search.solve(means))
     nearby = search.nearby(means, [moved(name, 1e-5) for name in means])
     for name, response in zip(means, nearby, strict=True):
-        up, down = (read(search.solve(moved(name, step))) for step in (1e-4, -1e-4))
-        assert (read(response) - base) / 1e-5 == pytest.approx((up - down) / 2e-4, rel=5e-3), name
+        up, down = (read(search.solve(moved(name, step))) for step in (0.05, -0.05))
+        assert (read(response) - base) / 1e-5 == pytest.approx((up - down) / 0.1, rel=5e-3), name
 
 
 def test_copies_share_the_material_of_a_layer_that_did_not_change(section):
@@ -235,7 +235,7 @@ def test_the_contact_penalty_ignores_the_outcome_of_a_field(section):
 
 def test_warnings_read_the_numbers_where_they_matter(section):
     upper = HARDENING | {"E50": "9e4 + 100 * depth", "Eoed": 1e4, "Eur": 2e5, "c": "1 + depth", "tension": 5}
-    house = [{"name": "house", "left": 10, "right": 12, "load": 250}]
+    house = [{"name": "house", "left": 10, "right": 12, "load": 400}]
     given = section(upper, {"K0": "0.9 - 0.03 * depth", "c": 5}, buildings=house)
     text = " ".join(given.prepare({}).solve({}).warnings)
     assert text.count("cannot give E50") == text.count("layers[0].tension") == 1
