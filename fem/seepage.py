@@ -237,7 +237,7 @@ def _permeability(mesh: Mesh, region: str, value: Permeability) -> Floats:
     shape = len(mesh.regions[region]), len(LOCAL_POINTS)
     if isinstance(value, tuple) and any(np.ndim(part) == 2 for part in value):
         k = np.stack([np.broadcast_to(part, shape) for part in value], axis=-1)
-    elif np.shape(value) == shape:
+    elif isinstance(value, np.ndarray) and value.shape == shape:
         k = np.stack([value, value], axis=-1)
     else:
         k = np.broadcast_to(np.asarray(value, float), (shape[0], 2))[:, None].repeat(shape[1], axis=1)

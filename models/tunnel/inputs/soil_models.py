@@ -109,7 +109,7 @@ else:
     MaterialName = Annotated[Literal[tuple(_MODELS)], WrapValidator(_material_name)]
 
 
-def build_material(model: SoilModel, parameters: tuple[tuple[str, Parameter], ...]) -> Material:
+def build_material(model: SoilModel, parameters: tuple[tuple[str, Any], ...]) -> Material:
     """The same object for the same plain numbers. Bad ones raise an InputError that names the key."""
     for key, value in parameters:
         if isinstance(value, Varying):

@@ -1,14 +1,21 @@
 """VTU files of every stage, for ParaView."""
 
 import re
+from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
 
+from ....coupling.varying import realisations
 from ....fem import Solid
 from ....fem.mesh import Floats, Indices
+from ...spec.varying import varying_numbers
+from ..setup.properties import field_reader, layer_in, places_in
+from ..setup.site import Soil
 from .lining import section_checks
 from .result import TunnelResult
+
+_ON_LINING = ("N", "Q", "M", "utilisation")
 
 
 def write_stages(result: TunnelResult, folder: Path) -> list[Path]:
@@ -49,6 +56,30 @@ def _cells(result: TunnelResult, stage: int) -> tuple[list[tuple[str, Indices]],
     }
 
 
+def _varying(result: TunnelResult, soil: Soil, taken: Collection[str]) -> dict[str, Floats]:
+    """Each triangle's mean of the numbers that vary in any layer, and of the fields; NaN where one is unused.
+
+    A field goes by its name. A number goes by its key, behind "layer." if a field or a result has that name.
+    """
+    section, mesh = result.section, result.site.mesh
+    numbers = [item for layer in section.layers for item in varying_numbers(layer).items()]
+    if not numbers:
+        return {}
+    used = {name for number in varying_numbers(section.layers[soil.layer]).values() for name in number.fields}
+    read, taken, found = field_reader(mesh, soil.name), {*taken, *_ON_LINING}, {}
+    for name, field in {
+        name: own for _, number in numbers for name, own in realisations(number).items()
+    }.items():
+        found[f"field.{name}" if name in taken else name] = read(field) if name in used else None
+    own = {path: value for path, value, _ in layer_in(section, result.site, soil).leaves()}
+    for path in dict(numbers):
+        found[f"layer.{path}" if path in found or path in taken else path] = own.get(path)
+    shape = places_in(mesh, soil.name).x.shape
+    return {
+        name: np.broadcast_to(np.array(value, float), shape).mean(axis=1) for name, value in found.items()
+    }
+
+
 def _ground(result: TunnelResult, stage: int) -> tuple[Indices, dict[str, Floats]]:
     state, triangles, blocks = result.state(stage), [], []
     for soil in result.site.soils:
@@ -64,5 +95,5 @@ def _ground(result: TunnelResult, stage: int) -> tuple[Indices, dict[str, Floats
                 fields[key] = np.bitwise_or.reduce(flags, axis=1).astype(np.float32)
             if result.section.water:
                 fields["pore_pressure"] = np.mean(np.asarray(solid.pore_pressure), axis=1)
-            blocks.append(fields)
+            blocks.append(fields | _varying(result, soil, fields))
     return np.concatenate(triangles), {key: np.concatenate([b[key] for b in blocks]) for key in blocks[0]}

@@ -107,7 +107,7 @@ def _check_varying(layer: Layer, probes: Places, section: SectionInput, stress: 
     else:
         raise slips[0]
     dry, wet = np.broadcast_arrays(own.gamma, own.wet_gamma, probes.depth)[:2]
-    for point in (np.argmax(wet), np.argmin(wet - dry), np.argmin(wet)):
+    for point in map(int, (np.argmax(wet), np.argmin(wet - dry), np.argmin(wet))):
         try:
             _check_weights(part_of(own, point), section)
         except InputError as error:

@@ -134,7 +134,7 @@ def _probes(x: Floats, surface: Floats, top: Floats, bottom: Floats) -> Places:
     central = np.argsort(np.abs(x), kind="stable")
     ranges = np.column_stack([surface - top + _INSIDE, surface - bottom - _INSIDE]).clip(min=_INSIDE)
     chosen = central[np.unique(ranges[central].round(9), axis=0, return_index=True)[1]]
-    depth = np.linspace(*ranges[chosen].T, _PROBES)
+    depth = np.linspace(ranges[chosen, 0], ranges[chosen, 1], _PROBES)
     return _by_depth(Places(np.broadcast_to(x[chosen], depth.shape), surface[chosen] - depth, depth))
 
 

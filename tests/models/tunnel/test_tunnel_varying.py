@@ -3,6 +3,7 @@
 import pickle
 from dataclasses import dataclass, replace
 
+import meshio
 import numpy as np
 import pytest
 
@@ -14,6 +15,7 @@ from calotte.coupling.varying import Places, evaluate, with_field_shifted
 from calotte.fem.elements.triangle import triangle_geometry
 from calotte.models import Layer, TunnelSection
 from calotte.models.tunnel.setup import properties
+from calotte.models.tunnel.setup.bearing import bearing
 from calotte.models.tunnel.setup.overburden import Overburden
 from calotte.models.tunnel.setup.sequence import plan
 from calotte.models.tunnel.setup.structure import structure
@@ -235,9 +237,26 @@ def test_the_contact_penalty_ignores_the_outcome_of_a_field(section):
 
 def test_warnings_read_the_numbers_where_they_matter(section):
     upper = HARDENING | {"E50": "9e4 + 100 * depth", "Eoed": 1e4, "Eur": 2e5, "c": "1 + depth", "tension": 5}
-    house = [{"name": "house", "left": 10, "right": 12, "load": 400}]
-    given = section(upper, {"K0": "0.9 - 0.03 * depth", "c": 5}, buildings=house)
+    given = section(upper, {"K0": "0.9 - 0.03 * depth", "c": 5})
     text = " ".join(given.prepare({}).solve({}).warnings)
     assert text.count("cannot give E50") == text.count("layers[0].tension") == 1
     assert "layers[1].K0 = 0.1" in text
-    assert "bearing capacity" in text
+
+
+def test_a_foundation_bears_on_the_strength_within_its_wedge(section):
+    house = [{"name": "house", "left": 10, "right": 12, "load": 200}]
+    given = section({"c": "10 + 20 * depth", "phi": 0, "psi": 0}, buildings=house)
+    check = bearing(given.resolve({}), given.prepare({}).site, given.buildings[0], 2.0)
+    assert check.capacity == pytest.approx((2 + np.pi) * 20, rel=2e-3)  # the mean over a depth of 1 m
+
+
+def test_the_vtu_files_hold_the_varying_numbers_and_the_fields(section, tmp_path):
+    given, values = section({"E": "2 * E", "c": "30 + depth"}), {"E": Waves(3e4)}
+    given.export(given.prepare(values).solve(values), tmp_path)
+    grid = meshio.read(tmp_path / "stage-0-initial.vtu")
+    x, y, _ = grid.points[grid.cells[0].data].mean(axis=1).T
+    data, upper = {key: blocks[0] for key, blocks in grid.cell_data.items()}, y > -9
+    assert data["c"] == pytest.approx(np.where(upper, 30 - y, 40), rel=1e-3)
+    assert data["E"][upper] == pytest.approx(values["E"](x, y)[upper], rel=0.02)
+    assert data["layer.E"] == pytest.approx(np.where(upper, 2 * data["E"], 120e3))
+    assert np.isnan(data["E"][~upper]).all()
