@@ -4,6 +4,7 @@ from .composition import ReferenceLine, SectionForces, compose
 from .elements.beam import Beam
 from .elements.bolt import BoltPaths, Bolts, trace_bolts
 from .elements.interface import Interface
+from .elements.pore_water import Leak, PoreWater
 from .elements.springs import BeamJoints, Bedding
 from .elements.triangle import Solid
 from .initial import K0Stress, UniformStress
@@ -18,6 +19,7 @@ from .materials.hoek_brown import HoekBrown
 from .materials.laboratory import LaboratoryTest, oedometer, triaxial
 from .materials.mohr_coulomb import MohrCoulomb
 from .materials.plane_stress import PlaneStress
+from .materials.pore_fluid import Leakance, PoreFluid
 from .materials.principal import return_mapping
 from .materials.structural import BarSection, Friction, HingingSection
 from .mesh import Mesh
@@ -48,6 +50,8 @@ __all__ = [
     "JanssenJoint",
     "K0Stress",
     "LaboratoryTest",
+    "Leak",
+    "Leakance",
     "LinearJoint",
     "Material",
     "Mechanism",
@@ -58,6 +62,8 @@ __all__ = [
     "NoEquilibrium",
     "PlaneStress",
     "PointLoad",
+    "PoreFluid",
+    "PoreWater",
     "Pressure",
     "ReferenceLine",
     "Regime",

@@ -4,12 +4,15 @@ import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from numbers import Real
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .display import brief_repr
 from .elements.base import Field, Numbering, Part
+from .elements.pore_water import PoreWater
 from .elements.triangle import Solid
 from .initial import InitialStress
 from .loads import Load
@@ -89,6 +92,11 @@ class Stage:
             let a sound model move far more than an elastic one.
         taper: Step i of n ends at the share 1 - (1 - i / n)^taper of the load. 1 gives equal steps; more
             shortens the last ones, in which ground that nears its strength moves most.
+        consolidate: For how many days `PoreWater` flows, or "full" until no excess pressure is left. The
+            stage's changes come first, all at once. The time steps are chosen automatically; more than four
+            `steps` give more of them.
+        drains: Where the excess pressure is 0 while it consolidates: each the name of a line or a region, or
+            node indices. All other boundaries are sealed, but for a `Leak`.
     """
 
     name: str
@@ -102,6 +110,21 @@ class Stage:
     steps: int = 4
     free_play: float = 0.0
     taper: float = 1.0
+    consolidate: float | Literal["full"] | None = None
+    drains: Sequence[str | Sequence[int] | Indices] = ()
+
+    @property
+    def days(self) -> float:
+        """For how long it consolidates: 0 if it does not, and infinite for "full"."""
+        return math.inf if self.consolidate == "full" else float(self.consolidate or 0.0)
+
+    def drained_nodes(self, mesh: Mesh) -> Indices:
+        """The nodes of its `drains` on `mesh`."""
+        nodes = [np.zeros(0, np.int64)]
+        for where in [self.drains] if isinstance(self.drains, str) else self.drains:
+            is_region = isinstance(where, str) and where in mesh.regions and where not in mesh.lines
+            nodes.append(mesh.region(str(where)).ravel() if is_region else nodes_of(mesh, where))
+        return np.concatenate(nodes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +135,7 @@ class Model:
 
     Attributes:
         mesh: Nodes, regions and lines.
-        parts: Solids, beams, bolts and contacts, each with a name of its own.
+        parts: Solids, pore water, beams, bolts and contacts, each with a name of its own.
         supports: They hold in all stages.
         loads: Each with a name of its own.
         stages: In the order of construction.
@@ -150,6 +173,7 @@ class Model:
                 raise _refusal(stage, f"taper = {stage.taper}. Give an exponent from 1 to 4.")
             self._check_names(stage)
             _check_switches(stage, {part.name for part in self.parts}, on, shares)
+            _check_consolidation(stage, any(isinstance(p, PoreWater) and p.name in on for p in self.parts))
 
     @property
     def internal_length(self) -> float:
@@ -188,6 +212,17 @@ def default_length(mesh: Mesh) -> float:
 
 def _refusal(stage: Stage, problem: str) -> ValueError:
     return ValueError(f"Stage {stage.name!r}: {problem}")
+
+
+def _check_consolidation(stage: Stage, has_water: bool) -> None:
+    days = stage.consolidate
+    if days is None:
+        if len(stage.drains):
+            raise _refusal(stage, "drains act only while it consolidates. Add consolidate, or remove them.")
+    elif not (days == "full" or (isinstance(days, Real) and not isinstance(days, bool) and float(days) > 0)):
+        raise _refusal(stage, f"consolidate = {days!r}. Give a positive number of days, or 'full'.")
+    elif not has_water:
+        raise _refusal(stage, "it consolidates, but no PoreWater is on. Add one over the undrained solid.")
 
 
 def _check_switches(stage: Stage, parts: set[str], on: set[str], shares: dict[str, float]) -> None:

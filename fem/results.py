@@ -1,6 +1,6 @@
 """What an analysis returns, or raises."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from .display import brief_repr, described, suggest_keys
 from .elements.base import POINTS, Part
 from .elements.beam import Beam
+from .elements.pore_water import EXCESS_PRESSURE
 from .materials.base import REGIME, STATE_WIDTH
 from .mesh import Floats, Indices, Mesh
 
@@ -72,6 +73,9 @@ class StageResult:
         fields: Nodal values by name: "x" and "y" in m, and "rotation" in rad.
         reactions: The supports' nodal forces under the same names, in kN and kNm.
         history: For each part, the `Regime` flags that its points have had in any step so far.
+        timeline: In a stage that consolidates, (days since it began, the state then), from just after its
+            changes. These states have no solids, no pore water's points and no reactions. In a stage that
+            runs to the end they stop once the water has all but drained.
     """
 
     name: str
@@ -81,6 +85,7 @@ class StageResult:
     fields: Mapping[str, Floats]
     reactions: Mapping[str, Floats]
     history: Mapping[str, NDArray[np.uint8] | int] = field(default_factory=dict)
+    timeline: Sequence[tuple[float, "StageResult"]] = ()
 
     def __repr__(self) -> str:
         moved = np.hypot(*self.displacement.T).max()
@@ -93,6 +98,13 @@ class StageResult:
     def displacement(self) -> Floats:
         """(nodes, 2), in m."""
         return np.column_stack([self.fields["x"], self.fields["y"]])
+
+    @property
+    def excess_pressure(self) -> Floats:
+        """(nodes,) excess pore pressure in kPa, compression positive. It is 0 away from `PoreWater`."""
+        return (
+            self.fields[EXCESS_PRESSURE] if EXCESS_PRESSURE in self.fields else np.zeros(len(self.mesh.nodes))
+        )
 
     def _state(self, part: str) -> Floats:
         if part not in self.parts:

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from .elements.base import DOFS, POINTS, Geometry, Numbering, Part
 from .elements.beam import Beam
+from .elements.pore_water import EXCESS_PRESSURE, FlowPart, Leak, PoreWater
 from .elements.triangle import Solid
 from .loads import Load
 from .materials.base import STATE_WIDTH, Material
@@ -31,7 +32,7 @@ _IMAGE_STATE = np.where(np.arange(STATE_WIDTH) == 2, -1.0, 1.0)  # the shear str
 
 def _is_odd(field: str) -> bool:
     """Whether a field changes its sign in a mirror, as sideways movement and rotations do."""
-    return not field.startswith("y")
+    return not field.startswith("y") and field != EXCESS_PRESSURE
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +107,13 @@ class HalfModel(Model):
 
     def unfolded(self, result: StageResult) -> StageResult:
         """What the whole model gives in the stage of a `result` of this one."""
-        mesh, parts = self.whole.mesh, _parts_on(self.whole, result.name)
+        parts = _parts_on(self.whole, result.name)
+        structure = {name: part for name, part in parts.items() if not isinstance(part, Solid | FlowPart)}
+        timeline = [(days, self._unfolded(then, structure)) for days, then in result.timeline]
+        return replace(self._unfolded(result, parts), timeline=tuple(timeline))
+
+    def _unfolded(self, result: StageResult, parts: Mapping[str, Part]) -> StageResult:
+        mesh = self.whole.mesh
         reactions = self._fields(result.reactions)
         for name, forces in reactions.items():
             forces[self.mirror.on_axis] *= 0 if _is_odd(name) else 2
@@ -142,6 +149,8 @@ class _Unfolded(Mapping[str, NDArray[Any]]):
     def __getitem__(self, name: str) -> NDArray[Any]:
         if isinstance(part := self.parts[name], Solid):
             return self._by_triangle[self.mesh.regions[part.region]].reshape(-1, *self.signs.shape)
+        if isinstance(part, FlowPart):  # its points hold nothing that the nodal pressures do not
+            return np.zeros((part.geometry(self.mesh).weights.size, *self.signs.shape), self.signs.dtype)
         return self.half[name]
 
     def __iter__(self) -> Iterator[str]:
@@ -175,14 +184,19 @@ def halved(model: Model, mirror: Mirror, unpaired: Mapping[str, float | Floats])
         The model to analyse in its place.
     """
     mesh = model.mesh.remember("half", lambda: mirror.half(model.mesh))
-    beyond = {p.name for p in model.parts if isinstance(p, Solid) and not len(mesh.regions[p.region])}
+    beyond = {
+        p.name for p in model.parts if isinstance(p, Solid | PoreWater) and not len(mesh.regions[p.region])
+    }
 
     def halve(item: Any) -> Any:
-        if isinstance(item, Solid):
+        if isinstance(item, Leak):
+            rows = model.mesh.lines[item.line][:, 2] < len(mesh.nodes)
+            return replace(item, material=restricted(item.material, rows))
+        if isinstance(item, Solid | PoreWater):
             rows = model.mesh.regions[item.region] < len(mesh.triangles)
             arrays = {key: value for key, value in vars(item).items() if isinstance(value, np.ndarray)}
             halves: dict[str, Any] = {key: value[rows] for key, value in arrays.items()}
-            return replace(item, material=restricted(item.material, rows), **halves)
+            return replace(item, **halves | {"material": restricted(item.material, rows)})
         fold = _Fold(model.mesh, mirror, unpaired.get(item.name, 0.5))
         if isinstance(item, Part):
             return _FoldedPart(item.name, item.material, item, fold)
@@ -195,6 +209,7 @@ def halved(model: Model, mirror: Mirror, unpaired: Mapping[str, float | Floats])
             deactivate=[name for name in stage.deactivate if name not in beyond],
             relax={name: share for name, share in stage.relax.items() if name not in beyond},
             replace=[halve(new) for new in stage.replace if new.name not in beyond],
+            drains=[mirror.source[stage.drained_nodes(model.mesh)]] if len(stage.drains) else (),
         )
 
     supports = [

@@ -2,17 +2,19 @@
 
 import copy
 from dataclasses import is_dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..mesh import Flags
 from .base import Material
 
+Law = TypeVar("Law", bound=Material)
+
 _POINTS = 3  # in each element
 
 
-def restricted(material: Material, elements: Flags) -> Material:
+def restricted(material: Law, elements: Flags) -> Law:
     """A copy whose arrays keep only the flagged elements. Nothing is calibrated or checked again."""
     whole = material.parameters()
     if len(whole) == 1 or elements.all():

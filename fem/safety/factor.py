@@ -14,6 +14,7 @@ from ..results import StageResult
 from ..solver.analysis import Analysis, analyse, analyse_along
 from ..solver.construction import Construction
 from ..solver.layout import Layout
+from .drainage import begin_limit_stage, is_analysed_first
 from .limit import Limit, LimitProblem
 from .warm_start import SafetyStart, pack_start
 
@@ -63,7 +64,7 @@ class Safety:
             ]
         point, factors = self._limit.point, []
         for model, history in zip(models, histories, strict=True):
-            problem = _problem(model, self._layout, history, self.flow, self._parts)
+            problem = _problem(model, self.stage, self._layout, history, self.flow, self._parts)
             excess = problem.residual(point.increment, point.log_factor) - self._limit.residual
             factors.append(self.factor * math.exp(self._limit.sensitivity @ excess))
         return np.array(factors)
@@ -82,6 +83,10 @@ def factor_of_safety(
     c, tan(phi) and the tensile strength are divided by F (Griffiths and Lane 1999). Beams and bolts keep
     their strength. The earlier stages are analysed at full strength, and raise `Collapse` if they fall.
     The stage itself need not stand: its factor is then below 1.
+
+    Under `PoreWater` the undrained strength is reduced, as the state before the stage gives it. In a stage
+    that consolidates the effective strength is, under the pressures at its end. One of given days is
+    therefore analysed first, like an earlier stage.
 
     Args:
         model: What to analyse.
@@ -105,13 +110,14 @@ def factor_of_safety(
         raise ValueError(f"There is no part {unknown[0]!r} to weaken. The model has: {', '.join(known)}.")
     index = names.index(stage if isinstance(stage, str) else names[stage])
     guess: Limit | None
+    count = index + is_analysed_first(model.stages[index])
     if isinstance(like, SafetyStart):
-        earlier, guess = analyse_along(_before(model, index), like.steps) if index else None, like.limit
+        earlier, guess = analyse_along(_before(model, count), like.steps) if count else None, like.limit
     else:
-        earlier = analyse(_before(model, index), like=like._earlier if like else None) if index else None
+        earlier = analyse(_before(model, count), like=like._earlier if like else None) if count else None
         guess = like._limit if like else None
     layout = Layout(replace(model, length=0.0))  # the reduced ground's flow is associated
-    problem = _problem(model, layout, earlier.stages if earlier else (), flow, parts)
+    problem = _problem(model, names[index], layout, earlier.stages if earlier else (), flow, parts)
     limit = problem.solve(names[index], guess)
     fields = layout.by_field(problem.equations.expand(limit.mode))
     moved = np.column_stack([fields["x"], fields["y"]])
@@ -139,12 +145,20 @@ def _before(model: Model, index: int) -> Model:
 
 
 def _problem(
-    model: Model, layout: Layout, history: Sequence[StageResult], flow: Flow, parts: Sequence[str] | None
+    model: Model,
+    name: str,
+    layout: Layout,
+    history: Sequence[StageResult],
+    flow: Flow,
+    parts: Sequence[str] | None,
 ) -> LimitProblem:
-    """The limit problem of the stage that follows these results."""
+    """The limit problem of the stage of this name, after these results."""
     construction = Construction(model, layout)
     for stage, result in zip(model.stages, history, strict=False):
         construction.begin(stage)
         construction.adopt(result.states)
-    construction.begin(model.stages[len(history)])
-    return LimitProblem(construction, flow == "davis", parts)
+        if layout.is_pressure.any():
+            construction.displacement = layout.with_pressures(result.excess_pressure)
+    index = [stage.name for stage in model.stages].index(name)
+    begin_limit_stage(construction, model.stages[index])
+    return LimitProblem(construction, flow == "davis", parts, not model.stages[index].consolidate)

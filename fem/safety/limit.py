@@ -8,7 +8,7 @@ answer does not depend on the path to it: that is what makes F smooth in the mod
 """
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -16,12 +16,15 @@ import numpy as np
 from scipy.sparse import eye_array
 
 from ..elements.triangle import Solid
+from ..materials.base import Material
 from ..materials.elastic import LinearMaterial
 from ..mesh import Floats
 from ..results import Collapse, NoEquilibrium
 from ..solver.construction import Construction
-from ..solver.equations import Equations, Step
+from ..solver.equations import Equations
+from ..solver.steps import Step
 from ..sparse import SingularMatrix, assemble
+from .drainage import undrained_materials
 from .reduced_materials import strength_reduction
 
 LARGEST_FACTOR = 10.0
@@ -91,13 +94,28 @@ def _limited(change: float) -> float:
     return min(max(change, -_MAX_CHANGE), _MAX_CHANGE)
 
 
+def _kept(material: Material) -> Callable[[float], Material]:
+    return lambda factor: material
+
+
 class LimitProblem:
     """A stage as one implicit step, with the strength of the chosen parts as a function of F."""
 
-    def __init__(self, construction: Construction, davis: bool, parts: Collection[str] | None) -> None:
+    def __init__(
+        self, construction: Construction, davis: bool, parts: Collection[str] | None, undrained: bool = True
+    ) -> None:
         chosen = [block for block in construction.blocks if parts is None or block.part.name in parts]
         states = construction.states()
-        laws = [(b, strength_reduction(b.part.material, states[b.part.name], davis)) for b in chosen]
+        tresca = undrained_materials(construction, states) if undrained else {}
+        laws = [
+            (b, strength_reduction(tresca.get(b.part.name, b.part.material), states[b.part.name], davis))
+            for b in chosen
+        ]
+        laws += [
+            (b, _kept(tresca[b.part.name]))
+            for b in construction.blocks
+            if b.part.name in tresca and b not in chosen
+        ]
         for block, law in laws:
             part = block.part
             if law is None and isinstance(part, Solid) and not isinstance(part.material, LinearMaterial):

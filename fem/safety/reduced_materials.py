@@ -27,6 +27,8 @@ from ..materials.structural import STRETCH, Friction
 from ..mesh import Floats
 from ..pointwise import Rows, pointwise
 
+SOILS = HardeningSoil | MohrCoulomb | HoekBrown
+
 _PROBE = 1e-6  # in log x, for the envelope's curvature by a finite difference
 _RANGE, _LONGEST_STEP = (-60.0, 30.0), 4.0  # of log x
 _SECANT_STEPS, _STEPS = 8, 200  # after the first number, every second step bisects

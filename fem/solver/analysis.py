@@ -1,5 +1,6 @@
 """Runs a model's stages."""
 
+import math
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
@@ -9,10 +10,11 @@ from ..display import UnknownKeyError, brief_repr
 from ..model import Model
 from ..results import StageResult
 from .construction import Construction
-from .equations import CommittedStep, Equations
+from .equations import Equations
 from .layout import Layout
 from .lockstep import Lockstep
 from .stepping import run_stage
+from .steps import CommittedStep
 from .warm_start import StageStart
 
 _TOLERANCE = 1e-5  # of a step's load: far below the error of any mesh
@@ -95,7 +97,10 @@ class Analysis(Results):
 
 
 def _structure(model: Model) -> tuple[object, ...]:
-    switches = [(set(s.activate), set(s.deactivate), set(s.relax)) for s in model.stages]
+    switches = [
+        (set(s.activate), set(s.deactivate), set(s.relax), s.days == math.inf, not s.days)
+        for s in model.stages
+    ]
     parts = [(part.name, type(part.material)) for part in model.parts]
     return len(model.mesh.nodes), len(model.mesh.triangles), parts, switches
 

@@ -108,6 +108,8 @@ class ClassicalElements:
     weights: Floats
 
     strain_count: ClassVar[int] = STRAINS
+    stress_columns: ClassVar[tuple[int, ...]] = tuple(range(STRAINS))
+    """Those of a state that work on the strains."""
 
     def strains(self, displacement: Floats) -> Floats:
         strain = np.empty((self.weights.size, STRAINS))

@@ -1,12 +1,13 @@
 """The parts that are on, regrouped so that one call of a kernel serves many of them.
 
-A batch holds elements of one kind, classical or Cosserat. It is small enough to stay in the processor's
-cache from strain to force, and is the piece of work that a thread takes. The cut depends on the model alone.
+A batch holds elements of one kind: classical, Cosserat or pore water. It is small enough to stay in the
+processor's cache from strain to force, and is the piece of work that a thread takes. The cut depends on the
+model alone.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import NamedTuple, TypeVar
+from typing import ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,13 +15,18 @@ from numpy.typing import NDArray
 from .. import threads
 from ..elements.base import POINTS, Geometry, Part
 from ..elements.cosserat import CosseratGeometry
+from ..elements.pore_water import FlowGeometry
 from ..materials.base import GUESS_WIDTH
 from ..materials.cosserat import Law, returns_radially
+from ..materials.pore_fluid import DAYS, GRADIENT, IMPLICIT
 from ..mesh import Floats, Indices
-from .assembly import ClassicalElements, add_at
+from .assembly import ClassicalElements, add_at, add_elastic_stress
 from .cosserat_assembly import CosseratElements
+from .flow_assembly import FlowElements
+from .steps import Step
 
-Elements = ClassicalElements | CosseratElements
+Elements = ClassicalElements | CosseratElements | FlowElements
+AnyGeometry = Geometry | CosseratGeometry | FlowGeometry
 Regimes = NDArray[np.uint8]
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -36,7 +42,7 @@ class Block:
 
     part: Part
     dofs: Indices
-    geometry: Geometry | CosseratGeometry
+    geometry: AnyGeometry
     parameters: Floats
     state: Floats
     law: Law
@@ -54,6 +60,8 @@ class Member(NamedTuple):
 
 class Batch:
     """Elements with their laws and states. A committed `state` is replaced, never written to."""
+
+    tangent_shape: ClassVar[tuple[int, int]] = (3, 3)
 
     def __init__(self, members: Sequence[Member], elements: Elements) -> None:
         self.members, self.elements = members, elements
@@ -77,10 +85,10 @@ class Batch:
     def no_guess(self) -> Floats:
         return np.zeros((len(self.state), GUESS_WIDTH))
 
-    def strain(self, increment: Floats, share: float) -> Floats:
-        """The mechanical strain of a displacement increment over a share of the stage."""
+    def strain(self, increment: Floats, step: Step) -> Floats:
+        """The mechanical strain of a displacement increment in a step."""
         strain = self.elements.strains(increment)
-        return strain if self.imposed is None else strain - share * self.imposed
+        return strain if self.imposed is None else strain - step.share * self.imposed
 
     def updated(self, strain: Floats, guess: Floats, tangent: Floats | None = None) -> Floats:
         """The states after a strain. Overwrites `guess`, and fills `tangent`."""
@@ -89,18 +97,74 @@ class Batch:
             if tangent is not None:
                 own = tangent[at]
             else:
-                own = _NO_TANGENT if returns_radially(law) else np.empty((at.stop - at.start, 3, 3))
+                own = (
+                    _NO_TANGENT
+                    if returns_radially(law)
+                    else np.empty((at.stop - at.start, *self.tangent_shape))
+                )
             law.update_from(parameters, old[at], strain[at], new[at], own, guess[at])
         return new
 
     def elastic(self) -> Floats:
-        elastic = np.empty((len(self.state), 3, 3))
+        elastic = np.empty((len(self.state), *self.tangent_shape))
         for law, parameters, at in self.laws:
             elastic[at] = law.stiffness(parameters, self.state[at])
         return elastic
 
     def add_forces(self, state: Floats, forces: Floats) -> None:
         add_at(self.elements.dofs, self.elements.forces(state), forces)
+
+    def with_overstress(self, state: Floats, step: Step, elastic: Floats, strain: Floats) -> Floats:
+        """The states with the viscous stresses of a step added."""
+        if not step.viscosity:
+            return state
+        total = state.copy()
+        add_elastic_stress(step.viscosity, elastic, strain, total)
+        return total
+
+    def elastic_stress(self, elastic: Floats, strain: Floats) -> Floats:
+        stress = np.zeros_like(self.state)
+        add_elastic_stress(1.0, elastic, strain, stress)
+        return stress
+
+
+class FlowBatch(Batch):
+    """Pore water, which is linear and has no viscosity. A step's times are the last of its strains.
+
+    A perturbed model keeps the base's steps, and its days are `time_scale` times theirs.
+    """
+
+    elements: FlowElements
+    tangent_shape = (1, 4)
+    time_scale = 1.0
+
+    def start_from(self, displacement: Floats) -> None:
+        """Take the pressures of these unknowns, with a balance of water that starts anew."""
+        values, self.state = self.elements.strains(displacement), np.zeros_like(self.state)
+        self.state[:, 0], self.state[:, GRADIENT : GRADIENT + 2] = -values[:, 1], values[:, 2:4]
+
+    def strain(self, increment: Floats, step: Step) -> Floats:
+        strain = super().strain(increment, step)
+        if step.implicit:
+            strain[:, DAYS], strain[:, IMPLICIT] = (
+                self.time_scale * step.days,
+                self.time_scale * step.implicit,
+            )
+        return strain
+
+    def with_overstress(self, state: Floats, step: Step, elastic: Floats, strain: Floats) -> Floats:
+        return state
+
+    def elastic_stress(self, elastic: Floats, strain: Floats) -> Floats:
+        return self.updated(strain, self.no_guess()) - self.state
+
+
+# By the geometry of a block, in the order in which their forces are summed.
+_KINDS: dict[type, tuple[type[Elements], type[Batch]]] = {
+    CosseratGeometry: (CosseratElements, Batch),
+    Geometry: (ClassicalElements, Batch),
+    FlowGeometry: (FlowElements, FlowBatch),
+}
 
 
 def _joined(arrays: Sequence[np.ndarray]) -> np.ndarray:
@@ -126,7 +190,7 @@ def _cut(blocks: Sequence[Block]) -> Iterator[list[Member]]:
 
 
 def _elements(members: Sequence[Member]) -> Elements:
-    kind = CosseratElements if isinstance(members[0].block.geometry, CosseratGeometry) else ClassicalElements
+    kind = next(kind for key, (kind, _) in _KINDS.items() if isinstance(members[0].block.geometry, key))
     arrays = [[m.block.dofs[m.elements] for m in members]]
     arrays += [
         [getattr(m.block.geometry, field.name)[m.elements] for m in members] for field in fields(kind)[1:]
@@ -135,15 +199,18 @@ def _elements(members: Sequence[Member]) -> Elements:
 
 
 def batches_of(blocks: Sequence[Block]) -> list[Batch]:
-    kinds = ([b for b in blocks if isinstance(b.geometry, kind)] for kind in (CosseratGeometry, Geometry))
-    return [Batch(members, _elements(members)) for kind in kinds for members in _cut(kind)]
+    return [
+        batch(members, _elements(members))
+        for kind, (_, batch) in _KINDS.items()
+        for members in _cut([block for block in blocks if isinstance(block.geometry, kind)])
+    ]
 
 
 def batch_like(batch: Batch, blocks: Mapping[str, Block]) -> Batch:
     """The same elements of a perturbed model's blocks. They share the geometry, unless that differs."""
     members = [Member(blocks[member.block.part.name], *member[1:]) for member in batch.members]
     same = all(map(_same_geometry, members, batch.members))
-    return Batch(members, batch.elements if same else _elements(members))
+    return type(batch)(members, batch.elements if same else _elements(members))
 
 
 def _same_geometry(one: Member, other: Member) -> bool:

@@ -1,11 +1,14 @@
 """A model as it stands at one moment: what is on, its stresses, and the load of the current stage."""
 
+import math
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
-from ..elements.base import POINTS, STRAINS, Geometry, Part, sample
-from ..elements.cosserat import CosseratGeometry, cosserat_geometry
+from ..elements.base import POINTS, STRAINS, Part, sample
+from ..elements.cosserat import cosserat_geometry
+from ..elements.pore_water import FlowPart, PoreWater
 from ..elements.triangle import Solid
 from ..loads import Load
 from ..materials.base import STATE_WIDTH
@@ -14,10 +17,14 @@ from ..mesh import Flags, Floats, Indices
 from ..model import Model, Stage, nodes_of
 from ..results import StageResult
 from .assembly import add_at
-from .batches import Batch, Block, batch_like, batches_of, by_block
+from .batches import AnyGeometry, Batch, Block, FlowBatch, batch_like, batches_of, by_block
 from .layout import Layout
+from .on_demand import OnDemand
+from .steps import Step
 
 _IS_STRESS = np.repeat([True, False, True], [4, STATE_WIDTH - 4, COSSERAT_WIDTH - STATE_WIDTH])
+INSTANT = 1e-300
+"""The implicit days of a step in which the drains are open already, but no time passes."""
 
 
 class Construction:
@@ -32,6 +39,9 @@ class Construction:
         self.movement: Floats | None = None  # of the supports, over the whole stage
         self.relaxing: set[tuple[float, float]] = set()  # the stage's shares of support, before and after
         self.batches: list[Batch] = []
+        self.held = layout.held  # with the pore pressures that this stage holds
+        self.days = 0.0  # for which this stage consolidates
+        self.timeline: list[tuple[float, StageResult]] = []
         self._parts = {part.name: part for part in model.parts}
         self._loads = {load.name: load for load in model.loads}
         self._load_forces: dict[int, tuple[Indices, Floats]] = {}  # by id, as the model keeps them all
@@ -78,8 +88,37 @@ class Construction:
         if stage is self.model.stages[0] or stage.replace or stage.scale_stress:
             for batch in self.batches:
                 batch.state = batch.updated(batch.no_strain(), batch.no_guess())
+        self.days, self.timeline = stage.days, []
+        if self.layout.is_pressure.any():
+            self._start_flow(like)
         self.target = self._applied()
         self.unbalanced = self.target - self.internal()
+        if stage.consolidate:
+            self._open_drains(stage)
+
+    @property
+    def flow_batches(self) -> list[FlowBatch]:
+        return [batch for batch in self.batches if isinstance(batch, FlowBatch)]
+
+    def _start_flow(self, like: "Construction | None") -> None:
+        """All that pore water carries from stage to stage is its pressure, which goes where none is on."""
+        is_dry = self.layout.is_pressure.copy()
+        for block in self.blocks:
+            if isinstance(block.part, PoreWater):
+                is_dry[block.dofs] = False
+        self.held, self.displacement = self.layout.held | is_dry, self.displacement * ~is_dry
+        for batch in self.flow_batches:
+            batch.start_from(self.displacement)
+            batch.time_scale = self.days / like.days if like and 0 < like.days < math.inf else 1.0
+
+    def _open_drains(self, stage: Stage) -> None:
+        """Their pressure drops at once. The first step takes up what that leaves out of balance."""
+        drained = np.zeros(self.layout.size, bool)
+        drained[self.layout.pressures_at(stage.drained_nodes(self.model.mesh))] = True
+        drop = -self.displacement * drained
+        self.held, self.displacement = self.held | drained, self.displacement + drop
+        for batch in self.flow_batches:
+            batch.state = batch.updated(batch.strain(drop, Step(0, 0, implicit=INSTANT)), batch.no_guess())
 
     def adopt(self, states: Mapping[str, Floats]) -> None:
         """End the stage in these states of its parts."""
@@ -102,7 +141,7 @@ class Construction:
                 )
 
     def external(self, fraction: float) -> Floats:
-        return self.target - (1 - fraction) * self.unbalanced
+        return self.target - max(1 - fraction, 0.0) * self.unbalanced
 
     def internal(self) -> Floats:
         """The nodal forces of the committed stresses."""
@@ -127,7 +166,17 @@ class Construction:
             self.layout.by_field(self.displacement),
             self.layout.by_field((self.internal() - self.target) * self.layout.held),
             {block.part.name: block.yielded for block in self.blocks},
+            tuple(self.timeline),
         )
+
+    def note_time(self, stage: Stage, days: float) -> None:
+        """Add the present state to the timeline, without the many points of the ground."""
+        parts = {b.part.name: b.part for b in self.blocks if not isinstance(b.part, Solid | FlowPart)}
+        batches = [b for b in self.batches if any(m.block.part.name in parts for m in b.members)]
+        found = by_block(batches, [batch.state for batch in batches])
+        states = {name: found.get(self._blocks[name], self._blocks[name].state).copy() for name in parts}
+        fields = OnDemand(self.layout.numbering.fields, partial(self.layout.field, self.displacement))
+        self.timeline.append((days, StageResult(stage.name, self.model.mesh, parts, states, fields, {})))
 
     def _start(self, part: Part, *, stressed: bool) -> Block:
         material, mesh = part.material, self.model.mesh
@@ -144,8 +193,10 @@ class Construction:
             state[:, :4] = self.model.initial_stress(part, classical.points).reshape(-1, 4)
         material.initialise(parameters, state)
         law: Law = material
-        geometry: Geometry | CosseratGeometry = classical
-        if region := self.layout.regularised.get(part.name):
+        geometry: AnyGeometry = classical
+        if isinstance(part, FlowPart):
+            geometry = part.flow_geometry(mesh, self.layout.pressure_scale)
+        elif region := self.layout.regularised.get(part.name):
             length, law = self.model.internal_length, cosserat_law(material)
             geometry = mesh.remember_last(
                 ("cosserat", region), length, lambda: cosserat_geometry(mesh, region, length)
@@ -188,7 +239,7 @@ class Construction:
             for batch in batches_of([block]):
                 batch.add_forces(-batch.state, forces)
             self._add_body_forces(block, forces)
-            places = np.flatnonzero(forces)
+            places = np.flatnonzero(forces * ~self.layout.is_pressure)
             self._relaxed[name] = share, places, forces[places]
 
     def _forces_of(self, load: Load) -> tuple[Indices, Floats]:

@@ -131,6 +131,7 @@ class CosseratElements:
     ties: Floats
 
     strain_count: ClassVar[int] = COSSERAT_STRAINS
+    stress_columns: ClassVar[tuple[int, ...]] = _STRESS_COLUMNS
 
     def strains(self, displacement: Floats) -> Floats:
         strain = np.empty((self.weights.size, COSSERAT_STRAINS))

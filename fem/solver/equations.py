@@ -1,6 +1,5 @@
 """The equations of one stage: residual, tangent and their solution, on the free unknowns."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,12 +7,14 @@ import numpy as np
 
 from ..materials.base import REGIME, Regime
 from ..materials.elastic import LinearMaterial
+from ..materials.pore_fluid import FlowLaw
 from ..mesh import Flags, Floats
 from ..sparse import LU, shared_pattern
 from ..sparse.simd import aligned
-from .assembly import add_at, add_elastic_stress, mark_changed
-from .batches import Batch, Regimes, for_each
+from .assembly import add_at, mark_changed
+from .batches import Batch, FlowBatch, Regimes, for_each
 from .construction import Construction
+from .steps import Step
 
 Saved = tuple[Floats, list[tuple[Floats, Regimes]]]
 
@@ -25,34 +26,6 @@ _PARTIAL_FACTORISATION = 0.5
 # less than the first in double precision, and less than the second in single precision.
 _MECHANISM, _SURELY_RESTRAINED = 1e-15, 1e-6
 _UNKNOWNS_WORTH_SINGLE = 2000  # in smaller fronts, bookkeeping takes the time
-
-
-@dataclass(frozen=True)
-class Step:
-    """From one fraction of a stage's load to another.
-
-    With viscosity, every point resists the step's strain by that share of its elastic stiffness too.
-    Such a step, or one that is not `balanced`, ends short of equilibrium, and further steps at the
-    same load must follow it.
-    """
-
-    start: float
-    end: float
-    viscosity: float = 0.0
-    balanced: bool = True
-    cut: bool = False
-
-    @property
-    def planned(self) -> bool:
-        return self.balanced and not (self.viscosity or self.cut)
-
-
-@dataclass(frozen=True, eq=False)
-class CommittedStep:
-    """A step that was committed, with its increment of the free unknowns."""
-
-    step: Step
-    increment: Floats
 
 
 class Trial(NamedTuple):
@@ -74,18 +47,27 @@ class BatchEquations:
     def forces(self, step: Step, increment: Floats) -> Floats:
         """The elements' forces after a step. Updates the trial."""
         batch, tangent = self.batch, np.empty_like(self.elastic)
-        strain = batch.strain(increment, step.end - step.start)
+        strain = batch.strain(increment, step)
         self.trial = Trial(batch.updated(strain, self.guess, tangent), tangent)
-        return batch.elements.forces(with_overstress(self.trial.state, step, self.elastic, strain))
+        return batch.elements.forces(batch.with_overstress(self.trial.state, step, self.elastic, strain))
 
     @cached_property
     def _rounding(self) -> Floats:
         return self.batch.elements.rounding(self.elastic).reshape(len(self.changed), -1)
 
-    def assemble(self, added: float, damping: float) -> None:
-        """Bring the element matrices up to date, and flag those that have changed."""
+    def _damped(self, added: float, damping: float) -> Floats:
         tangent = self.elastic * (added + damping)
         tangent += self.trial.tangent * (1 - damping) if damping else self.trial.tangent
+        return tangent
+
+    def stiffen_failed(self, elastic_share: float) -> None:
+        state, tangent = self.trial
+        failed = state[:, REGIME].astype(int) & Regime.FAILURE > 0
+        self.trial = Trial(state, tangent + (elastic_share * failed)[:, None, None] * self.elastic)
+
+    def assemble(self, added: float, damping: float) -> None:
+        """Bring the element matrices up to date, and flag those that have changed."""
+        tangent = self._damped(added, damping)
         moduli = self.batch.elements.moduli(self.trial.state, tangent).reshape(len(self.changed), -1)
         if self._assembled is None:
             self.changed[:] = True
@@ -95,13 +77,14 @@ class BatchEquations:
         self._assembled = moduli
 
 
-def with_overstress(state: Floats, step: Step, elastic: Floats, strain: Floats) -> Floats:
-    """The states with the viscous stresses of a step added."""
-    if not step.viscosity:
-        return state
-    total = state.copy()
-    add_elastic_stress(step.viscosity, elastic, strain, total)
-    return total
+class FlowEquations(BatchEquations):
+    """Those of pore water. They are linear, so their tangent is neither damped nor stiffened."""
+
+    def _damped(self, added: float, damping: float) -> Floats:
+        return self.trial.tangent
+
+    def stiffen_failed(self, elastic_share: float) -> None:
+        pass
 
 
 class Equations:
@@ -117,12 +100,14 @@ class Equations:
         self.shares: list[BatchEquations] = []
         for batch, own in zip(batches, map(slice, ends, ends[1:]), strict=True):
             places[own, : batch.elements.dofs.shape[1]] = batch.elements.dofs
-            if batch.elements.dofs.shape[1] < width:
+            kind = FlowEquations if isinstance(batch, FlowBatch) else BatchEquations
+            if batch.elements.dofs.shape[1] < width or kind is FlowEquations:
                 self.matrices[own] = 0.0
-            self.shares.append(BatchEquations(batch, self.matrices[own], self._changed[own]))
+            self.shares.append(kind(batch, self.matrices[own], self._changed[own]))
         self.used = np.zeros(layout.size, bool)
         self.used[places] = True
-        self.free = np.flatnonzero(self.used & ~layout.held)
+        self.free = np.flatnonzero(self.used & ~construction.held)
+        self.is_pressure = layout.is_pressure[self.free]
         numbers = np.full(layout.size, -1)
         numbers[self.free] = np.arange(len(self.free))
         self._places, self.lu = places, LU(shared_pattern(numbers[places], len(self.free)))
@@ -161,10 +146,16 @@ class Equations:
         forces = self.construction.unbalanced.copy()
         for share in self.shares:
             if (imposed := share.batch.imposed) is not None:
-                stress = np.zeros_like(share.batch.state)
-                add_elastic_stress(1.0, share.elastic, imposed, stress)
-                share.batch.add_forces(stress, forces)
+                share.batch.add_forces(share.batch.elastic_stress(share.elastic, imposed), forces)
         return forces[self.free]
+
+    def pressure_load(self) -> Floats:
+        """The forces that the skeleton takes over if the excess pore pressure goes."""
+        forces = np.zeros(self.construction.layout.size)
+        for batch in self.construction.batches:
+            if isinstance(batch, FlowBatch):
+                batch.add_forces(batch.state, forces)
+        return forces[self.free] * ~self.is_pressure
 
     def factorise(self, elastic_share: float = 0.0, damping: float = 0.0) -> None:
         """Factorise the trial states' tangent, which at first is elastic.
@@ -201,7 +192,8 @@ class Equations:
         Inverse iteration finds the softest motion; a mechanism's stiffness is mere rounding. The stage
         keeps to single precision only if that can tell the two apart. A linear one is solved exactly.
         """
-        linear = all(isinstance(block.part.material, LinearMaterial) for block in self.construction.blocks)
+        blocks = self.construction.blocks
+        linear = all(isinstance(block.part.material, LinearMaterial | FlowLaw) for block in blocks)
         for single in (False,) if linear or len(self.free) < _UNKNOWNS_WORTH_SINGLE else (True, False):
             self.single, self.factorised = single, False
             self.factorise()
@@ -230,13 +222,11 @@ class Equations:
     def stiffen_failed(self, elastic_share: float) -> None:
         """Add a share of the elastic stiffness to the tangent wherever the strength is spent."""
         for share in self.shares:
-            state, tangent = share.trial
-            failed = state[:, REGIME].astype(int) & Regime.FAILURE > 0
-            share.trial = Trial(state, tangent + (elastic_share * failed)[:, None, None] * share.elastic)
+            share.stiffen_failed(elastic_share)
 
     def commit(self, step: Step, increment: Floats) -> None:
         """Accept the trial states, which must be those of this increment."""
         for share in self.shares:
             batch, state = share.batch, share.trial.state
             batch.state, batch.yielded = state, batch.yielded | state[:, REGIME].astype(np.uint8)
-        self.construction.move(self.expand(increment), step.end - step.start)
+        self.construction.move(self.expand(increment), step.share)

@@ -1,11 +1,15 @@
 """The unknowns of a model: their numbers, which are held, and which parts are Cosserat continua."""
 
+import math
+
 import numpy as np
 
 from ..elements.base import COSSERAT_DOFS, DOFS, Numbering
 from ..elements.cosserat import MICRO_ROTATION, cosserat_dofs, mirror_nodes
+from ..elements.pore_water import EXCESS_PRESSURE, FlowPart, PoreWater
 from ..loads import Load
-from ..mesh import Flags, Floats, Indices
+from ..materials.pore_fluid import SKELETON
+from ..mesh import TRIANGLE_EDGES, Flags, Floats, Indices, Mesh
 from ..model import Model, nodes_of
 
 MAX_UNKNOWNS = 2_000_000  # a mistyped mesh size gets an error before it exhausts the memory
@@ -29,7 +33,7 @@ class Layout:
         for part in model.parts:
             region = self.regularised.get(part.name)
             own = cosserat_dofs(mesh, region, self.numbering) if region else part.dofs(mesh, self.numbering)
-            dofs[part.name] = padded(own, COSSERAT_DOFS if region else DOFS)
+            dofs[part.name] = padded(own, COSSERAT_DOFS if region or isinstance(part, FlowPart) else DOFS)
         loads = [
             *model.loads,
             *(new for stage in model.stages for new in stage.replace if isinstance(new, Load)),
@@ -49,6 +53,14 @@ class Layout:
         self._numbers = np.full(len(in_use), self.size - 1)
         self._numbers[self._nodal] = np.arange(self.size)
         self.dofs = {name: self._numbers[each] for name, each in dofs.items()}
+        pressures = self._nodal // len(mesh.nodes) == self.numbering.fields.get(EXCESS_PRESSURE, -1)
+        self.is_pressure = np.append(pressures[:-1], False)
+        water = [part for part in model.parts if isinstance(part, PoreWater)]
+        self.pressure_scale = _pressure_scale(mesh, water)
+        self._wet_sides = np.concatenate(
+            [np.empty((0, 3), np.int64)]
+            + [mesh.region(w.region)[:, TRIANGLE_EDGES].reshape(-1, 3) for w in water]
+        )
 
     def place(self, nodal: Indices) -> Indices:
         """Where vectors keep the unknowns that have these numbers in the `numbering`."""
@@ -67,13 +79,46 @@ class Layout:
 
     def field(self, vector: Floats, name: str) -> Floats:
         """A field's value at every node, which is 0 where it has no unknown."""
+        places = self._places(name)
+        values = np.where(places < self.size - 1, vector[places], 0.0)
+        if name == EXCESS_PRESSURE:
+            start, end, middle = self._wet_sides.T
+            values[middle] = (values[start] + values[end]) / 2
+            values *= self.pressure_scale
+        return values
+
+    def _places(self, name: str) -> Indices:
         count = self.numbering.node_count
-        start = self.numbering.fields[name] * count
-        places = self._numbers[start : start + count]
-        return np.where(places < self.size - 1, vector[places], 0.0)
+        return self._numbers[self.numbering.fields[name] * count :][:count]
+
+    def pressures_at(self, nodes: Indices) -> Indices:
+        """The places of the pore pressures that these nodes have."""
+        if not self.is_pressure.any():
+            return nodes[:0]
+        places = self._places(EXCESS_PRESSURE)[nodes]
+        return places[places < self.size - 1]
+
+    def with_pressures(self, nodal: Floats) -> Floats:
+        """A vector with these excess pore pressures in kPa, and no displacements."""
+        vector = np.zeros(self.size)
+        vector[self._places(EXCESS_PRESSURE)] = nodal / self.pressure_scale
+        return vector * self.is_pressure
 
     def by_field(self, vector: Floats) -> dict[str, Floats]:
         return {name: self.field(vector, name) for name in self.numbering.fields}
+
+
+def _pressure_scale(mesh: Mesh, water: list[PoreWater]) -> float:
+    """A typical modulus over a typical element's size, so that flow and force weigh alike in a residual.
+
+    It is a power of four, which models with similar numbers share, and so their warm starts fit.
+    """
+    logs = [np.zeros(0)]
+    for part in water:
+        compliance = part.material.parameters()[:, SKELETON].mean()
+        logs.append(-np.log2(compliance * np.sqrt(6 * part.geometry(mesh).weights[:, 0])))
+    every = np.concatenate(logs)
+    return math.ldexp(1.0, 2 * round(float(np.median(every)) / 2)) if len(every) else 1.0
 
 
 def padded(dofs: Indices, width: int) -> Indices:

@@ -21,12 +21,14 @@ from ..mesh import Floats
 from ..model import Model
 from ..results import StageResult
 from .assembly import OWN_COLUMNS, ClassicalElements
-from .batches import Batch, Block, for_each
+from .batches import Batch, Block, FlowBatch, for_each
 from .construction import Construction
 from .ellipticity import restore_ellipticity
-from .equations import BatchEquations, CommittedStep, Equations, Step, with_overstress
+from .equations import BatchEquations, Equations
+from .flow_assembly import FlowElements
 from .layout import Layout
 from .nearby_results import nearby_result
+from .steps import CommittedStep, Step
 
 _STRAIN_PROBE = 1e-10  # small enough to stay on one branch of a law
 # The tangent of a step that Newton gave up is nearly singular. The viscous steps after it take up the rest.
@@ -53,7 +55,7 @@ def _same_batch(own: Batch, base: Batch) -> bool:
 
 def _same_stage(copy: Construction, base: Construction) -> bool:
     """Whether a copy begins its stage exactly as the base does, as one that differs only in a later part."""
-    vectors = ((c.target, c.unbalanced, c.displacement, c.movement) for c in (copy, base))
+    vectors = ((c.target, c.unbalanced, c.displacement, c.movement, c.days) for c in (copy, base))
     return all(map(np.array_equal, *vectors)) and all(map(_same_batch, copy.batches, base.batches))
 
 
@@ -61,9 +63,27 @@ class _Linearised:
     """A batch of the base model in the step under way, and how its new states change with the strain."""
 
     def __init__(self, share: BatchEquations, step: Step, increment: Floats) -> None:
+        self.elements, self.guess, self.step = share.batch.elements, share.guess, step
+        self.strain = share.batch.strain(increment, step)
+
+    def strain_of(self, batch: Batch, increment: Floats) -> Floats:
+        """That of a copy's batch, for the base's increment."""
+        is_same = batch.elements is self.elements and batch.imposed is None and not self.step.implicit
+        return self.strain if is_same else batch.strain(increment, self.step)
+
+    def correct(self, batch: Batch, moved: Floats) -> None:
+        """Move a copy's states by a small displacement. A linear law simply goes on."""
+        batch.state = batch.updated(batch.strain(moved, self.step.continued()), self.guess)
+
+
+class _Probed(_Linearised):
+    """The stresses follow the tangent, and the law's own columns the slopes that probes find."""
+
+    def __init__(self, share: BatchEquations, step: Step, increment: Floats) -> None:
+        super().__init__(share, step, increment)
         batch, (state, tangent) = share.batch, share.trial
-        self.elements, self.guess = batch.elements, share.guess
-        self.strain = batch.strain(increment, step.end - step.start)
+        assert not isinstance(batch.elements, FlowElements)
+        self._correct = batch.elements.correct
         self.moduli = batch.elements.moduli(state, tangent)
         probes, own = batch.elements.probes(self.moduli), slice(OWN_COLUMNS.start, OWN_COLUMNS.stop)
         self.slopes = np.empty((len(state), len(probes), len(OWN_COLUMNS)))
@@ -71,6 +91,13 @@ class _Linearised:
             probed = batch.updated(self.strain + _STRAIN_PROBE * probe, self.guess.copy())
             self.slopes[:, k] = (probed - state)[:, own]
         self.slopes /= _STRAIN_PROBE
+
+    def correct(self, batch: Batch, moved: Floats) -> None:
+        self._correct(self.moduli, self.slopes, batch.elements.strains(moved), batch.state)
+
+
+def _linearised(step: Step, increment: Floats, share: BatchEquations) -> _Linearised:
+    return (_Linearised if isinstance(share.batch, FlowBatch) else _Probed)(share, step, increment)
 
 
 class _Stage:
@@ -86,7 +113,7 @@ class _Stage:
         if self.copies:
             # Again, from the multipliers that the copies start from, so that the returns' errors cancel.
             residual = equations.residual(step, taken.increment)
-            batches = for_each(lambda share: _Linearised(share, step, increment), equations.shares)
+            batches = for_each(partial(_linearised, step, increment), equations.shares)
             excess = np.empty((len(self.copies), len(residual)))
             self._share_out(partial(self._predict, batches, step, increment, excess))
             if len(residual):
@@ -107,12 +134,11 @@ class _Stage:
         internal = {c: np.zeros(len(increment)) for c in copies}
         for i, base in enumerate(batches):
             for c in copies:
-                batch, strain = self.copies[c].batches[i], base.strain
-                if batch.elements is not base.elements or batch.imposed is not None:
-                    strain = batch.strain(increment, step.end - step.start)
+                batch = self.copies[c].batches[i]
+                strain = base.strain_of(batch, increment)
                 stress = batch.state = batch.updated(strain, base.guess.copy())
                 if step.viscosity:
-                    stress = with_overstress(stress, step, self._elastic[c][i], strain)
+                    stress = batch.with_overstress(stress, step, self._elastic[c][i], strain)
                 batch.add_forces(stress, internal[c])
         for c in copies:
             residuals[c] = (self.copies[c].external(step.end) - internal[c])[self.equations.free]
@@ -122,13 +148,10 @@ class _Stage:
     ) -> None:
         moved = {c: self.equations.expand(corrections[c]) for c in copies}
         for c in copies:
-            self.copies[c].move(increment + moved[c], step.end - step.start)
+            self.copies[c].move(increment + moved[c], step.share)
         for i, base in enumerate(batches):
             for c in copies:
-                batch = self.copies[c].batches[i]
-                batch.elements.correct(
-                    base.moduli, base.slopes, batch.elements.strains(moved[c]), batch.state
-                )
+                base.correct(self.copies[c].batches[i], moved[c])
 
     def _factorise(self, step: Step) -> None:
         """Shear bands are ruled out in an unstable stage, as they would amplify a perturbation."""

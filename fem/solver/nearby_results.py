@@ -1,6 +1,6 @@
 """The stage results of a perturbed model, kept as small as its difference from the base model allows."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..elements.base import POINTS
+from ..elements.pore_water import PoreWater
 from ..elements.triangle import Solid
 from ..materials.base import REGIME, STATE_WIDTH
 from ..mesh import Floats, Indices
@@ -16,25 +17,7 @@ from ..results import StageResult
 from .batches import Regimes
 from .construction import Construction
 from .layout import Layout
-
-
-class _OnDemand(Mapping[str, Floats]):
-    def __init__(self, names: Mapping[str, object], compute: Callable[[str], Floats]) -> None:
-        self._names, self._compute = names, compute
-
-    def __getitem__(self, name: str) -> Floats:
-        if name not in self._names:
-            raise KeyError(name)
-        return self._compute(name)
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._names
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
-
-    def __len__(self) -> int:
-        return len(self._names)
+from .on_demand import OnDemand
 
 
 def _displacement(layout: Layout, base: StageResult, difference: NDArray[np.float32], name: str) -> Floats:
@@ -73,7 +56,7 @@ def nearby_result(
     """With `recompute`, which gives a part's states, those of solids are not kept."""
     layout, parts, kept, regimes = copy.layout, {b.part.name: b.part for b in copy.blocks}, {}, {}
     for name, state in copy.states().items():
-        if recompute and isinstance(parts[name], Solid):
+        if recompute and isinstance(parts[name], Solid | PoreWater):
             regimes[name] = state[:, REGIME].astype(np.uint8)
         else:
             kept[name] = state[:, :STATE_WIDTH].copy()
@@ -84,9 +67,9 @@ def nearby_result(
         stage.name,
         copy.model.mesh,
         parts,
-        _OnDemand(parts, partial(_state, kept, recompute)),
-        _OnDemand(base.fields, partial(_displacement, layout, base, difference)),
-        _OnDemand(base.fields, partial(_reaction, layout, held)),
+        OnDemand(parts, partial(_state, kept, recompute)),
+        OnDemand(base.fields, partial(_displacement, layout, base, difference)),
+        OnDemand(base.fields, partial(_reaction, layout, held)),
         base.history,
-        regimes,
+        _regimes=regimes,
     )

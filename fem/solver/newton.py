@@ -14,7 +14,8 @@ import numpy as np
 
 from ..mesh import Floats
 from ..sparse import LU, SingularMatrix
-from .equations import Equations, Step, Trial
+from .equations import Equations, Trial
+from .steps import Step
 
 _DAMPING = 0.01  # the elastic share for a residual as large as the step's load
 _OVERSHOOT = 0.7  # of the starting work, that a full step may reverse
@@ -44,6 +45,22 @@ def _evaluate(equations: Equations, step: Step, increment: Floats, iterations: i
     residual = equations.residual(step, increment)
     norm = math.sqrt(residual @ residual)
     return Iterate(increment, residual, norm if norm < math.inf else math.inf, equations.trials, iterations)
+
+
+def _with_water_balanced(equations: Equations, step: Step, guess: Floats, load: float) -> Iterate:
+    """The first iterate. The balance of water is linear, so one full step meets it, and later ones keep it.
+
+    Only then is the residual's work a guide for the line search. A step's own length is in its matrix.
+    """
+    current = _evaluate(equations, step, guess, 0)
+    if not step.implicit or step.viscosity or current.norm == math.inf:
+        return current
+    try:
+        forces = float(np.linalg.norm(current.residual[~equations.is_pressure]))
+        equations.factorise(damping=_DAMPING * min(forces / load, 1.0))
+    except SingularMatrix:
+        return current
+    return _evaluate(equations, step, guess + equations.lu.solve(current.residual), 0)
 
 
 class _Secants:
@@ -125,7 +142,7 @@ def iterate(
     Gives up, and returns its best iterate, once `stall_limit` iterations have not halved the residual,
     or an increment passes `max_increment`. `load` is the size of the forces that drive the step.
     """
-    current, secants = _evaluate(equations, step, guess, 0), _Secants(len(guess))
+    current, secants = _with_water_balanced(equations, step, guess, load), _Secants(len(guess))
     if equations.factorised and not step.viscosity and current.norm < math.inf:
         current = _with_old_factors(equations, step, current, secants, allowed)
     damping, best, last_halved = _DAMPING, current, current
@@ -153,7 +170,7 @@ def iterate(
 
 def iterate_stiffened(equations: Equations, step: Step, guess: Floats, load: float) -> Iterate:
     """Come near the solution with the failed points stiffened, so that no unstable pattern grows in them."""
-    current = best = _evaluate(equations, step, guess, 0)
+    current = best = _with_water_balanced(equations, step, guess, load)
     for _ in range(_STIFFENED_ITERATIONS if best.norm < np.inf else 0):
         equations.stiffen_failed(_STIFFENING)
         try:

@@ -10,7 +10,9 @@ In regularised ground the relaxed state is tried as a start for Newton's method 
 where that step has a solution, it is the result, however the iteration began.
 """
 
+import math
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from statistics import median
 
@@ -20,8 +22,11 @@ from ..mesh import Floats
 from ..model import Stage
 from ..results import Collapse, Mechanism, NoEquilibrium
 from ..sparse import SingularMatrix
-from .equations import CommittedStep, Equations, Step
+from .construction import INSTANT
+from .equations import Equations
 from .newton import Iterate, iterate, iterate_stiffened
+from .steps import CommittedStep, Step
+from .time_steps import time_steps
 from .warm_start import StageStart
 
 _NEGLIGIBLE_LOAD = 1e-4  # of all forces on the model: a smaller stage load takes one step
@@ -29,6 +34,8 @@ _STALL_LIMIT = 10  # Newton iterations that may pass without halving the residua
 _REGULARISED_STALL_LIMIT = 20  # there it usually gets through in the end
 _NEARLY_CONVERGED = 1e-2  # of a step's load: such an iterate is a sound start for viscous relaxation
 _MAX_CUTS = 3  # halvings of a step; shorter steps do not cure an instability
+_TIME_STEPS_PER_LOAD = 10  # about so many hand the excess pore pressure over to the skeleton
+_LARGEST_GROWTH = 4.0  # of a time step, up to which the movement is guessed to grow with its square root
 
 # Collapse needs a displacement beyond both of these, and a driving force that persists.
 _COLLAPSE_RATIO = 30  # times the stage's elastic displacement
@@ -79,12 +86,14 @@ def _iteration_limit(history: list[tuple[float, float]]) -> int:
 
 class _Stepper:
     def __init__(self, equations: Equations, stage: Stage, tolerance: float) -> None:
-        self.equations, self.stage = equations, stage
+        self.equations, self.stage, self.tolerance = equations, stage, tolerance
+        self.days = 0.0  # of consolidation so far
         self.regularised = bool(equations.construction.layout.regularised)
         self.load = equations.stage_load()
         self.elastic = self._elastic_response()
         load, negligible = float(np.linalg.norm(self.load)), _NEGLIGIBLE_LOAD * equations.force_level()
-        self.count = stage.steps if load > negligible else 1
+        self.is_loaded = load > negligible
+        self.count = stage.steps if self.is_loaded else 1
         self.step_load = max(load / self.count, negligible, np.finfo(float).tiny)
         self.allowed = max(tolerance * self.step_load, equations.round_off(self.elastic))
         so_far = np.abs(equations.construction.displacement).max()
@@ -109,8 +118,45 @@ class _Stepper:
     def run(self, like: StageStart | None) -> list[CommittedStep]:
         """The steps are the stage's own: an earlier analysis gives first guesses, and nothing else."""
         ends = [1 - (1 - i / self.count) ** self.stage.taper for i in range(self.count + 1)]
-        todo = [Step(start, end) for start, end in pairwise(ends)][::-1]
-        shortest = (ends[-1] - ends[-2]) / 2**_MAX_CUTS
+        steps = [Step(start, end) for start, end in pairwise(ends)]
+        if not self.stage.consolidate:
+            self._take(steps, like)
+            return self.taken
+        times = time_steps(self.equations.construction, self.stage)
+        self._expect_drainage(times[-1])
+        if self.is_loaded or self.stage.strain or self.stage.move:
+            self._take([replace(step, implicit=INSTANT) for step in steps], like)
+        self._consolidate(times, like)
+        return self.taken
+
+    def _expect_drainage(self, last: Step) -> None:
+        """The excess pressure is a load too, which the skeleton takes over."""
+        equations, load = self.equations, self.equations.pressure_load()
+        equations.single = False  # long steps leave the flow far stiffer than the skeleton
+        equations.residual(last, np.zeros(len(load)))
+        equations.factorise(damping=1.0)
+        drained = equations.lu.solve(load)
+        self.step_load = max(self.step_load, float(np.linalg.norm(load)) / _TIME_STEPS_PER_LOAD)
+        self.allowed = max(self.allowed, self.tolerance * self.step_load, equations.round_off(drained))
+        self.max_move = max(self.max_move, _COLLAPSE_RATIO * np.abs(drained).max())
+
+    def _consolidate(self, steps: list[Step], like: StageStart | None) -> None:
+        note_time = partial(self.equations.construction.note_time, self.stage)
+        note_time(0.0)
+        self.rate = np.zeros(len(self.load))
+        for step, following in zip(steps, [*steps[1:], None], strict=True):
+            self._take([step], like)
+            self.days += step.days
+            if following:
+                self.rate = self.rate * min(following.days / step.days, _LARGEST_GROWTH) ** 0.5
+                # The first stage of Alexander's scheme is only of first order.
+                if following.days == following.implicit:
+                    note_time(self.days)
+        if self.stage.days < math.inf:
+            note_time(self.stage.days)
+
+    def _take(self, steps: list[Step], like: StageStart | None) -> None:
+        todo, shortest = steps[::-1], (steps[-1].end - steps[-1].start) / 2**_MAX_CUTS
         gain = 1.0  # of the last step's increment over the earlier analysis's
         while todo:
             step = todo.pop()
@@ -123,14 +169,15 @@ class _Stepper:
                     gain = float(increment @ known / (known @ known))
                 continue
             if size < 1.5 * shortest:
-                raise NoEquilibrium(
-                    self.stage.name, step.start, "the iteration neither converges nor runs away."
-                )
+                reason = f"{self._when(step)}the iteration neither converges nor runs away."
+                raise NoEquilibrium(self.stage.name, min(step.start, 1.0), reason)
             self.equations.restore(self.before)
             del self.taken[count:]
             middle = step.start + size / 2
-            todo += [Step(middle, step.end, cut=True), Step(step.start, middle, cut=True)]
-        return self.taken
+            todo += [step.between(middle, step.end), step.between(step.start, middle)]
+
+    def _when(self, step: Step) -> str:
+        return f"as the ground consolidates, after more than {self.days:.3g} days, " if step.days else ""
 
     def _commit(self, step: Step, increment: Floats) -> None:
         self.equations.commit(step, increment)
@@ -179,7 +226,7 @@ class _Stepper:
         predictor = np.zeros_like(moved)  # increment times viscosity, which a steady flow keeps
         first, merge_at = len(self.taken) - 1, _NEARLY_CONVERGED * self.step_load
         while iterations < _iteration_limit(history):
-            viscous, size = Step(step.end, step.end, viscosity), history[-1][1]
+            viscous, size = step.continued(viscosity), history[-1][1]
             guess, allowed = predictor / viscosity, _VISCOUS_TOLERANCE * size
             result = iterate(equations, viscous, guess, size, allowed, _VISCOUS_STALL_LIMIT, np.inf)
             iterations += result.iterations + 1
@@ -208,6 +255,8 @@ class _Stepper:
         reason = (
             f"the displacements run away, fastest at {self.equations.describe(int(np.abs(motion).argmax()))}."
         )
+        if step.days:
+            return Collapse(self.stage.name, 1.0, self._when(step) + reason)
         if self.regularised:
             fraction = self._largest_load_in_equilibrium(step)
         else:
@@ -222,7 +271,7 @@ class _Stepper:
         equations, rate, carried, fell = self.equations, self.rate, step.start, step.end
         equations.restore(self.before)
         while fell - carried > _BOUND_TOLERANCE * max(fell, step.end / 10):
-            trial, allowed = Step(carried, (carried + fell) / 2), _NEARLY_CONVERGED * self.step_load
+            trial, allowed = step.between(carried, (carried + fell) / 2), _NEARLY_CONVERGED * self.step_load
             guess = rate * (trial.end - carried)
             best = iterate(equations, trial, guess, self.step_load, allowed, _STALL_LIMIT, self.max_move)
             if best.norm <= allowed:
@@ -247,7 +296,10 @@ class _Stepper:
                 break
             # The viscosity falls with the surplus, so that the motion stays far larger than an elastic one.
             lower, size = fraction + kept * surplus, float(np.linalg.norm(force))
-            viscous, allowed = Step(lower, lower, kept * viscosity), _VISCOUS_TOLERANCE * size
+            viscous, allowed = (
+                Step(lower, lower, kept * viscosity, implicit=step.implicit),
+                _VISCOUS_TOLERANCE * size,
+            )
             result = iterate(equations, viscous, motion, size, allowed, 2 * _STALL_LIMIT, np.inf)
             if result.norm > allowed:
                 kept = kept**0.5

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..mesh import Floats
-from .equations import CommittedStep
+from .steps import CommittedStep
 
 _FORMAT = 2  # the first had no number, and one array of doubles for each stage
 
@@ -37,9 +37,8 @@ class StageStart:
         """The increment from one fraction of the load to another, whatever the earlier steps were."""
         starts = np.r_[0.0, self.ends[:-1]]
         shares = (np.minimum(self.ends, end) - np.maximum(starts, start)) / (self.ends - starts)
-        return np.sum(
-            [shares[i] * self.increments[i].astype(float) for i in np.flatnonzero(shares > 0)], axis=0
-        )
+        pieces = (shares[i] * self.increments[i].astype(float) for i in np.flatnonzero(shares > 0))
+        return sum(pieces, np.zeros(self.increments.shape[1]))
 
 
 class _Startable(Protocol):

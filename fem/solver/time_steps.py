@@ -1,0 +1,93 @@
+"""The time steps of a stage that consolidates.
+
+Their number is fixed, and their lengths follow the stage's days and the time that the water needs to drain.
+So the results change smoothly with the permeability, and depend on the time factor alone.
+
+The steps grow in geometric progression. The first are backward Euler's, which damps the jump of pressure at
+the drains. Each later one is the two stages of Alexander's (1977) scheme, which is of second order and
+L-stable, and has one matrix for both. Once the pressure has all but gone, one step takes the remaining days.
+"""
+
+import math
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from ..elements.base import DOFS, POINTS
+from ..elements.pore_water import CORNERS, PoreWater
+from ..materials.pore_fluid import ALONG_X, ALONG_Y, SKELETON, STORAGE
+from ..model import Stage
+from .batches import FlowBatch
+from .construction import Construction
+from .steps import Step
+
+_INTERVALS_PER_LOAD_STEP, _LEAST_INTERVALS = 2.5, 10  # these give Terzaghi's solution within 0.4 %
+_GROWTH = 4.5  # the logarithm of the last interval's length over the first's, roughly
+_FIRST_INTERVAL = (1 / 16, 3 / 16, 3 / 4)  # in shares
+_ALEXANDER = 1 - math.sqrt(0.5)
+# Both in units of the longest time to drain:
+_HORIZON = 6.0  # after it, under 0.3 % of the pressure is left
+_FOR_EVER = 1e5  # the longest step; a longer one would change nothing but the rounding
+
+
+def time_steps(construction: Construction, stage: Stage) -> list[Step]:
+    slowest, days = _time_to_drain(construction, stage), stage.days
+    horizon = _HORIZON * slowest
+    shorter, longer = sorted((days, horizon))
+    resolved = shorter / (1 + (shorter / longer) ** 4) ** 0.25
+    count = max(math.ceil(_INTERVALS_PER_LOAD_STEP * stage.steps), _LEAST_INTERVALS)
+    first, *others = resolved * np.diff(np.expm1(np.linspace(0, _GROWTH, count + 1))) / math.expm1(_GROWTH)
+    times = [(share * first, share * first) for share in _FIRST_INTERVAL]
+    for length in others:
+        times += [(_ALEXANDER * length,) * 2, ((1 - _ALEXANDER) * length, _ALEXANDER * length)]
+    if (rest := min(days - resolved, _FOR_EVER * slowest)) > 1e-9 * resolved:
+        times.append((rest, rest))
+    ends = 1 + np.arange(len(times) + 1) / (2 * count + len(_FIRST_INTERVAL))
+    return [
+        Step(float(ends[i]), float(ends[i + 1]), days=float(days), implicit=float(implicit))
+        for i, (days, implicit) in enumerate(times)
+    ]
+
+
+def _time_to_drain(construction: Construction, stage: Stage) -> float:
+    """In days: the largest t of div(k grad t) / gamma = -1 / Eoed, which is H^2 / (2 cv) in a layer."""
+    conductance, storage = _flow_problem(construction, stage)
+    free = np.flatnonzero((storage > 0) & ~construction.held)
+    conductance = conductance[free][:, free]
+    count, pocket = connected_components(conductance, directed=False)
+    outflow, inner = (np.bincount(pocket, row, count) for row in (conductance.sum(1), conductance.diagonal()))
+    draining = (outflow > 1e-13 * inner)[pocket]
+    if len(free) and not draining.any():
+        raise ValueError(
+            f"Stage {stage.name!r} consolidates, but no water can leave. Give it `drains` that touch the "
+            "pore water, or a Leak."
+        )
+    solver = splu(sparse.csc_array(conductance[draining][:, draining]), permc_spec="MMD_AT_PLUS_A")
+    return float(solver.solve(storage[free][draining]).max(initial=0.0)) or 1.0
+
+
+def _flow_problem(construction: Construction, stage: Stage) -> tuple[sparse.csr_array, np.ndarray]:
+    size = construction.layout.size
+    conductance, storage = sparse.csr_array((size, size)), np.zeros(size)
+    for batch in construction.batches:
+        if not isinstance(batch, FlowBatch):
+            continue
+        for block, *_ in batch.members:
+            if isinstance(block.part, PoreWater) and block.part.material.permeability is None:
+                raise ValueError(
+                    f"Stage {stage.name!r} consolidates, but {block.part.name!r} has no permeability. "
+                    "Give it one."
+                )
+        laws = np.concatenate([np.broadcast_to(rows, (at.stop - at.start, 4)) for _, rows, at in batch.laws])
+        elements, corners = batch.elements, batch.elements.dofs[:, DOFS : DOFS + CORNERS]
+        laws = laws.reshape(-1, POINTS, 4) * elements.weights[..., None]
+        gradients = elements.shapes[:, :, 1:3].reshape(-1, 2 * POINTS, CORNERS)
+        flows = laws[..., [ALONG_X, ALONG_Y]].reshape(-1, 2 * POINTS, 1) * gradients
+        rows, columns = np.broadcast_arrays(corners[:, :, None], corners[:, None, :])
+        entries = (gradients.transpose(0, 2, 1) @ flows).ravel(), (rows.ravel(), columns.ravel())
+        conductance += sparse.csr_array(entries, (size, size))
+        stored = (laws[..., STORAGE] + laws[..., SKELETON]) * construction.layout.pressure_scale**2
+        storage += np.bincount(corners.ravel(), stored.ravel(), size)
+    return conductance, storage
