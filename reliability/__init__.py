@@ -5,8 +5,9 @@ from .approximation.form_result import DesignPoint, FormResult
 from .approximation.sensitivity import Sensitivity, sensitivities
 from .approximation.sorm import SormResult, sorm
 from .evaluation import Evaluator, ModelFailure
+from .fields.realisation import FieldSensitivity, Realisation
 from .inverse import DesignResult, design, find_target
-from .protocols import SupportsBatch, SupportsNearby
+from .protocols import SupportsBatch, SupportsFieldSensitivities, SupportsNearby
 from .registry import METHODS, Method, register_method
 from .result import FailedRun, Progress, Result
 from .sampling.adaptive import adaptive_sampling
@@ -30,6 +31,8 @@ from .variables.families import (
     Uniform,
     Weibull,
 )
+from .variables.field import Measurement, RandomField
+from .variables.field_values import Realisations
 from .variables.vector import RandomVector
 
 for _method in (
@@ -56,20 +59,26 @@ __all__ = [
     "Evaluator",
     "Exponential",
     "FailedRun",
+    "FieldSensitivity",
     "FormResult",
     "Gamma",
     "Gumbel",
     "Lognormal",
+    "Measurement",
     "Method",
     "ModelFailure",
     "Normal",
     "Progress",
+    "RandomField",
     "RandomVector",
+    "Realisation",
+    "Realisations",
     "Result",
     "Scipy",
     "Sensitivity",
     "SormResult",
     "SupportsBatch",
+    "SupportsFieldSensitivities",
     "SupportsNearby",
     "Triangular",
     "Uniform",

@@ -78,7 +78,7 @@ class Evaluator:
         if not isinstance(system, NestedSystem):
             checks.choice("system", system, ("series", "parallel"))
         checks.choice("on_failure", on_failure, ("failure", "safe", "raise"))
-        self.g, self.x, self.dimension = g, x, len(x)
+        self.g, self.x, self.dimension = g, x, x.dimension
         self.vectorized, self.executor = vectorized, executor
         self.system, self.on_failure = system, on_failure
         self.method, self._progress = method, progress
@@ -142,7 +142,7 @@ class Evaluator:
             The margins, (points, margins); NaN where the model has no answer.
         """
 
-        def named(point: Array) -> dict[str, float]:
+        def named(point: Array) -> dict[str, Any]:
             physical = self.x.to_physical(point)
             return {name: physical[name] for name in self._arguments}
 
@@ -305,8 +305,8 @@ def _run(g: LimitState, columns: Mapping[str, Array], size: int, vectorized: boo
         return _join([_run_one(g, point) for point in _points(columns, size)], None)
 
 
-def _points(columns: Mapping[str, Array], size: int) -> Iterator[dict[str, float]]:
-    lists = {name: column.tolist() for name, column in columns.items()}
+def _points(columns: Mapping[str, Array], size: int) -> Iterator[dict[str, Any]]:
+    lists = {name: c.tolist() if isinstance(c, np.ndarray) else c for name, c in columns.items()}
     return ({name: row[i] for name, row in lists.items()} for i in range(size))
 
 
@@ -333,7 +333,7 @@ def _run_one(g: LimitState, values: Mapping[str, float]) -> _Part:
 
 def _run_together(g: LimitState, columns: Mapping[str, Array], size: int) -> _Part:
     try:
-        returned = g(**{name: column.copy() for name, column in columns.items()})
+        returned = g(**{name: c.copy() if isinstance(c, np.ndarray) else c for name, c in columns.items()})
     except ModelFailure as error:
         if size == 1:
             return _outcome(error)

@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from .display import leading, suggest_names
 from .failures import UNKNOWN_CAUSES, FailedRun, unknown_warnings
+from .fields.realisation import Realisation
 
 # EN 1990, Annexes B and C: class RC2 and 50 years.
 ULTIMATE_TARGET = 3.8
@@ -77,7 +78,7 @@ class Result:
     interval: tuple[float, float] | None = None
     pf_without_failed: float = math.nan
     seed: int | None = None
-    design_point: Mapping[str, float] = field(default_factory=dict)
+    design_point: Mapping[str, Any] = field(default_factory=dict)
     alpha: Mapping[str, float] = field(default_factory=dict)
     importance: Mapping[str, float] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
@@ -166,6 +167,8 @@ def strict_json(value: Any) -> Any:
     """Plain JSON data, with None for what is not finite."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if isinstance(value, Realisation):
+        value = value.summary()
     if is_dataclass(value):
         return {entry.name: strict_json(getattr(value, entry.name)) for entry in fields(value)}
     if isinstance(value, Mapping):

@@ -33,6 +33,14 @@ class Realisation(ABC):
     def digest(self) -> str:
         """Text that is the same for two realisations only if they have the same values."""
 
+    def summary(self) -> dict[str, float]:
+        """A few numbers that stand for it in a stored result.
+
+        Returns:
+            Its "average", "least" and "largest" value on a grid over its domain; nothing if it has none.
+        """
+        return {}
+
 
 @dataclass(frozen=True, eq=False)
 class FieldSensitivity:

@@ -43,6 +43,10 @@ def normal_correlation(pair: str, rho: float, first: Array, second: Array) -> fl
     return _solved(pair, rho, (first * second).tobytes())
 
 
+def physical_correlation(r: float, first: Array, second: Array) -> float:
+    return float(Polynomial(first * second)(r))
+
+
 @lru_cache(maxsize=1024)
 def _solved(pair: str, rho: float, series: bytes) -> float:
     """Kept, because each sensitivity changes one variable and leaves most pairs as they were."""

@@ -10,24 +10,30 @@ from scipy.linalg import solve_triangular
 
 from .. import checks
 from ..display import ByVariable
+from ..fields.realisation import FieldSensitivity
 from . import nataf
 from .distribution import Array, Distribution, Scipy
+from .field import RandomField
+from .field_set import FieldSet, linked, reach
 
 Pairs = Mapping[tuple[str, str], float]
 
 _SHOWN_IN_FULL = 8
+_FINER = 4.0  # times the waves in each direction stand for the exact field; the error falls with their square
 
 
 class RandomVector(Mapping[str, Distribution]):
     """Random variables by name, joined by a Gaussian copula (the Nataf model; Liu and Der Kiureghian 1986).
 
     x_i = F_i^-1(Phi(z_i)) and z = L u, where u is independent standard normal. It is a read-only mapping from
-    the names to the distributions.
+    the names to the distributions. u has one axis for each name, and then the further terms of any fields.
 
     Args:
-        variables: By name, a distribution, one of scipy.stats, or a number. Numbers are `constants`: a limit
-            state receives them, but they are no dimension of the space and no key of this mapping.
-        correlation: Coefficients by pair of names, or a full matrix in the order of `names`.
+        variables: By name, a distribution, one of scipy.stats, a `RandomField`, or a number. Numbers are
+            `constants`: a limit state receives them, but they are no dimension of the space and no key of
+            this mapping.
+        correlation: Coefficients by pair of names, or a full matrix in the order of `names`. That of two
+            fields holds at each point, and that of a field and a plain variable for the field's average.
         correlation_space: Whether they are those of the "physical" variables x, or of the "normal" ones z.
     """
 
@@ -52,9 +58,12 @@ class RandomVector(Mapping[str, Distribution]):
                 raise ValueError(f"{name}: {error}") from None
         self._space = correlation_space
         self._pairs = self._read_pairs(correlation)
+        self._groups = linked(self.fields, list(self._pairs))
         self._normal = self._normal_matrix()
         self._cholesky = self._factorise()
         self._normal.flags.writeable = self._cholesky.flags.writeable = False
+        self._fields = FieldSet(self.names, self.fields, self._groups, self._normal)
+        self._warnings = (*self._fields.warnings(), *self._not_updated())
 
     def __getitem__(self, name: str) -> Distribution:
         return self._marginals[name]
@@ -84,15 +93,67 @@ class RandomVector(Mapping[str, Distribution]):
         return tuple(self._marginals)
 
     @property
+    def fields(self) -> dict[str, RandomField]:
+        """The random fields by name."""
+        return {name: entry for name, entry in self.items() if isinstance(entry, RandomField)}
+
+    @property
+    def dimension(self) -> int:
+        """The number of standard normal variables: one for each name, and the further terms of the fields."""
+        return self._fields.dimension
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Doubts about the fields and their measurements. Every method passes them on."""
+        return self._warnings
+
+    @property
+    def discretisation(self) -> dict[str, dict[str, Any]]:
+        """For each field: its "terms"; its "resolution", the shortest half wave in x and y in m; and its
+        "unresolved_variance", the share that belongs to shorter waves and was moved to the shortest."""
+        return {name: self._fields.discretisation(name) for name in self.fields}
+
+    def axes(self, name: str) -> Array:
+        """The axes of standard normal space that belong to a name.
+
+        Args:
+            name: A variable or a field.
+
+        Returns:
+            Their positions, the leading one first.
+        """
+        checks.choice("The variable", name, self)
+        return self._fields.axes(name) if name in self._fields.further else np.array([self.names.index(name)])
+
+    def by_name(self, vector: ArrayLike) -> dict[str, float]:
+        """Reduce a vector of standard normal space to one number for each name.
+
+        Args:
+            vector: Of shape (dimension,).
+
+        Returns:
+            A variable's own component, and the norm of a field's with the sign of its leading one.
+        """
+        components = np.asarray(vector, float)
+        found = dict(zip(self, components[: len(self)].tolist(), strict=True))
+        for name in self._fields.further:
+            norm = float(np.sqrt(np.square(components[self.axes(name)]).sum()))
+            found[name] = -norm if found[name] < 0 else norm
+        return found
+
+    @property
     def constants(self) -> dict[str, float]:
         """The fixed numbers by name."""
         return dict(self._constants)
 
     @property
-    def means(self) -> dict[str, float]:
-        """The mean of every variable, or the median of one that has no finite mean; and the constants."""
+    def means(self) -> dict[str, Any]:
+        """The mean of every variable, or the median of one that has no finite mean; and the constants.
+
+        That of a field is a `Realisation`: the mean at each point, given the measurements.
+        """
         means = {name: x.mean if np.isfinite(x.mean) else x.median for name, x in self.items()}
-        return ByVariable(means | self._constants)
+        return ByVariable(means | {name: self._fields.mean(name) for name in self.fields} | self._constants)
 
     @property
     def correlation(self) -> dict[tuple[str, str], float]:
@@ -106,7 +167,7 @@ class RandomVector(Mapping[str, Distribution]):
 
     @property
     def normal_correlation(self) -> Array:
-        """The correlation matrix of z."""
+        """The correlation matrix of z, in which a field has its leading term."""
         return self._normal
 
     @property
@@ -133,22 +194,134 @@ class RandomVector(Mapping[str, Distribution]):
         """Map from standard normal space to the variables.
 
         Args:
-            u: One point, (variables,), or many, (samples, variables).
+            u: One point, (dimension,), or many, (samples, dimension).
 
         Returns:
-            Values by name, constants included: floats for one point, arrays for many.
+            Values by name, constants included: floats for one point, arrays for many. A field is a
+            `Realisation` for one point, and `Realisations` for many.
         """
         points = np.asarray(u, float)
-        if points.ndim not in (1, 2) or points.shape[-1] != len(self):
+        if points.ndim not in (1, 2) or points.shape[-1] != self.dimension:
             raise ValueError(
-                f"u has shape {points.shape}, but needs ({len(self)},) or (samples, {len(self)})."
+                f"u has shape {points.shape}, but needs ({self.dimension},) or (samples, {self.dimension})."
             )
         rows = np.atleast_2d(points)
-        z = self._correlate(rows) if self._pairs else rows.T
-        columns = {name: self[name].from_normal(row) for name, row in zip(self, z, strict=True)}
+        z = self.correlated(rows) if self._pairs else rows
+        fields = self._fields.realisations(z)
+        columns = {
+            name: fields[name] if name in fields else self[name].from_normal(np.ascontiguousarray(z[:, k]))
+            for k, name in enumerate(self)
+        }
         if points.ndim == 1:
-            return {name: float(column[0]) for name, column in columns.items()} | self._constants
+            single = {
+                name: column[0] if name in fields else float(column[0]) for name, column in columns.items()
+            }
+            return single | self._constants
         return columns | {name: np.full(len(points), value) for name, value in self._constants.items()}
+
+    def correlated(self, u: ArrayLike) -> Array:
+        """z = L u on every axis.
+
+        Args:
+            u: Of shape (dimension,) or (samples, dimension).
+
+        Returns:
+            In the same shape, each variable's own standard normal and each field's own terms.
+        """
+        rows = np.atleast_2d(np.asarray(u, float))
+        z = self._fields.mixed(rows)
+        z[:, : len(self)] = self._correlate(rows[:, : len(self)]).T
+        return z.reshape(np.shape(u))
+
+    def by_own_normals(self, gradient: ArrayLike) -> Array:
+        """Turn derivatives by u into those by z, which do not depend on the order of the names.
+
+        Args:
+            gradient: Of shape (dimension,) or (margins, dimension).
+
+        Returns:
+            The derivatives by what `correlated` returns, in the same shape.
+        """
+        rows = np.atleast_2d(np.asarray(gradient, float))
+        by_z = self._fields.mixed(rows, inverse=True, transposed=True)
+        leading = rows[:, : len(self)].T
+        by_z[:, : len(self)] = solve_triangular(
+            self._cholesky, leading, lower=True, trans="T", check_finite=False
+        ).T
+        return by_z.reshape(np.shape(gradient))
+
+    def gradient(self, sensitivities: Mapping[str, FieldSensitivity]) -> Array:
+        """The derivatives of some margins by u, through the fields.
+
+        Args:
+            sensitivities: By the name of each field on which the margins depend.
+
+        Returns:
+            An array of shape (margins, dimension). What acts through plain variables is to be added.
+        """
+        for name in sensitivities:
+            checks.choice("The field", name, self.fields)
+        return self._by_u(self._fields, self._fields.derivatives(sensitivities))
+
+    def _by_u(self, fields: FieldSet, by_z: Array) -> Array:
+        by_u = fields.mixed(by_z, transposed=True)
+        by_u[:, : len(self)] = np.einsum("mi,ij->mj", by_z[:, : len(self)], self._cholesky)
+        return by_u
+
+    def variance_at(
+        self,
+        sensitivities: Mapping[str, FieldSensitivity],
+        theta_factor: float = 1.0,
+        gradient: ArrayLike | None = None,
+    ) -> Array:
+        """The variance of linearised margins, if the fields had another scale of fluctuation.
+
+        Args:
+            sensitivities: By the name of each field on which the margins depend.
+            theta_factor: Multiplies every theta; it may be inf. It raises a ValueError if the measurements
+                are at odds with such a theta.
+            gradient: The margins' whole gradient by u, (margins, dimension), if the plain variables are
+                to count too.
+
+        Returns:
+            The variance of each margin, in its unit squared.
+        """
+        if theta_factor != np.inf:
+            checks.positive("theta_factor", theta_factor)
+        fields = {name: f.with_theta([theta_factor * t for t in f.theta]) for name, f in self.fields.items()}
+        return self._variance(
+            FieldSet(self.names, fields, self._groups, self._normal), sensitivities, gradient
+        )
+
+    def discretisation_error(
+        self, sensitivities: Mapping[str, FieldSensitivity], gradient: ArrayLike | None = None
+    ) -> Array:
+        """How much more variance linearised margins would have with the exact fields.
+
+        Args:
+            sensitivities: By the name of each field on which the margins depend.
+            gradient: As in `variance_at`. It matters only if plain variables are correlated with fields.
+
+        Returns:
+            For each margin, in its unit squared; negative where the discretisation overstates the variance.
+        """
+        finer = FieldSet(self.names, self.fields, self._groups, self._normal, _FINER)
+        return self._variance(finer, sensitivities, gradient) - self._variance(
+            self._fields, sensitivities, gradient
+        )
+
+    def _variance(
+        self, fields: FieldSet, sensitivities: Mapping[str, FieldSensitivity], gradient: ArrayLike | None
+    ) -> Array:
+        for name in sensitivities:
+            checks.choice("The field", name, self.fields)
+        by_z = fields.derivatives(sensitivities)
+        if gradient is not None:
+            whole = self.by_own_normals(np.atleast_2d(np.asarray(gradient, float)))
+            plain = [k for k, name in enumerate(self) if name not in fields.further]
+            by_z = by_z + np.zeros((len(whole), 1))
+            by_z[:, plain] = whole[:, plain]
+        return np.square(self._by_u(fields, by_z)).sum(axis=1)
 
     def _correlate(self, u: Array) -> Array:
         # Not a matrix product: BLAS rounds by batch size and thread count, and a stored run is found
@@ -163,21 +336,30 @@ class RandomVector(Mapping[str, Distribution]):
         """The inverse of `to_physical`.
 
         Args:
-            values: Numbers or arrays by name. A variable that is left out stands at its median.
+            values: Numbers or arrays by name. A variable that is left out stands at its median. A field
+                takes its own realisations; a number or its mean sets its leading term alone.
 
         Returns:
-            u, of shape (variables,) or (samples, variables).
+            u, of shape (dimension,) or (samples, dimension).
         """
         for name in values:
             checks.choice("The variable", name, [*self, *self._constants])
-        normals = [d.to_normal(values[name]) if name in values else 0.0 for name, d in self.items()]
-        z = np.array(np.broadcast_arrays(*normals))
-        for name, row in zip(self, z, strict=True):
-            if not np.isfinite(row).all():
+        normals = {}
+        for name in (name for name in self if name in values):
+            if name in self._fields.further:
+                normals[name] = self._fields.terms_of(name, values[name])
+            else:
+                normals[name] = np.asarray(self[name].to_normal(values[name]))[..., None]
+            if not np.isfinite(normals[name]).all():
                 raise ValueError(f"{name} = {values[name]} lies outside the range of {self[name]!r}.")
-        return solve_triangular(self._cholesky, z, lower=True).T
+        z = np.zeros((*np.broadcast_shapes(*(own.shape[:-1] for own in normals.values())), self.dimension))
+        for name, own in normals.items():
+            z[..., self.axes(name)] = own
+        u = self._fields.mixed(np.atleast_2d(z), inverse=True).reshape(z.shape)
+        u[..., : len(self)] = solve_triangular(self._cholesky, z[..., : len(self)].T, lower=True).T
+        return u
 
-    def sample(self, size: int, seed: int | None = None) -> dict[str, Array]:
+    def sample(self, size: int, seed: int | None = None) -> dict[str, Any]:
         """Draw random samples.
 
         Args:
@@ -185,9 +367,9 @@ class RandomVector(Mapping[str, Distribution]):
             seed: Reproduces them.
 
         Returns:
-            An array of values by name, constants included.
+            An array of values by name, constants included; `Realisations` for a field.
         """
-        shape = (checks.count("size", size), len(self))
+        shape = (checks.count("size", size), self.dimension)
         return self.to_physical(np.random.default_rng(seed).standard_normal(shape))
 
     def _read_pairs(self, correlation: Pairs | ArrayLike | None) -> dict[tuple[str, str], float]:
@@ -226,12 +408,34 @@ class RandomVector(Mapping[str, Distribution]):
 
     def _normal_matrix(self) -> Array:
         matrix, index = np.eye(len(self)), {name: i for i, name in enumerate(self)}
+        fields = self.fields
         correlated = {name for pair in self._pairs for name in pair if self._space == "physical"}
         series = {name: nataf.expansion(name, self[name]) for name in self if name in correlated}
         for (a, b), rho in self._pairs.items():
             r = nataf.normal_correlation(f"{a}.{b}", rho, series[a], series[b]) if series else rho
-            matrix[index[a], index[b]] = matrix[index[b], index[a]] = r
+            limit = reach(fields, self._groups, a, b) if a in fields or b in fields else 1.0
+            if abs(r) >= limit:
+                ends = [
+                    nataf.physical_correlation(e, series[a], series[b]) if series else e
+                    for e in (-limit, limit)
+                ]
+                raise ValueError(
+                    f"The correlation {a}.{b} = {rho:g} is out of reach, because correlated fields differ in "
+                    f"theta, model or domain. It must lie between {ends[0]:.3f} and {ends[1]:.3f}. Weaken "
+                    "it, or make the fields alike."
+                )
+            matrix[index[a], index[b]] = matrix[index[b], index[a]] = r / limit
         return matrix
+
+    def _not_updated(self) -> Iterator[str]:
+        for pair in self._pairs:
+            for field, other in (pair, pair[::-1]):
+                if self._fields.is_conditioned(field) and other not in self._fields.further:
+                    yield (
+                        f"{other} is correlated with the field {field}, but measurements update only fields, "
+                        f"so {other} keeps its distribution. To update it too, make it a field with theta = "
+                        "inf."
+                    )
 
     def _factorise(self) -> Array:
         if self._pairs:
