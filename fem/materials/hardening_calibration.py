@@ -6,7 +6,8 @@ leave over of 1 / Eoed. Ei is then the root of one equation: a drained triaxial 
 normally consolidated pref reaches half the strength at the strain qf / (2 E50).
 
 Every limit is rounded off and every root is found to round-off, so that the constants have continuous
-slopes by all inputs, as a gradient by finite differences needs.
+slopes by all inputs, as a gradient by finite differences needs. Where the inputs vary from point to point,
+each root starts from that of the point before, and points whose moduli differ by a common factor share it.
 """
 
 import math
@@ -25,6 +26,10 @@ _LEAST_CAP_SHARE = 1e-3  # of the oedometer's strain, in volume and in shear; ke
 _ROUNDING = 5e-3  # half the width over which a limit is rounded off; it moves a value by a quarter of this
 _LARGEST_K0_RISE = 0.1  # above a K0nc that is given; more would describe another soil
 _K0_STEP = 0.01  # of the search for a K0nc that leaves the cap some strain
+_SECANT_STEPS = 8  # from a neighbour's root; after that the root is bracketed
+_SECANT_ERROR = 1e-14  # the product of the last two steps, to which the secant method's error is proportional
+_SLOPE_BASE = 1e-10  # a shorter step tells nothing of the slope
+_ROUND_OFF = 1e-15
 _WORTH_A_NOTE = 0.01  # relative; no laboratory knows a modulus better
 
 
@@ -210,11 +215,27 @@ def _excess_strain(soil: _Soil, target: float, share: float) -> float:
 
 
 @kernel
-def _fit_share(soil: _Soil) -> float:
+def _fit_share(soil: _Soil, nearby: Floats) -> float:
+    """`nearby` holds the root and the slope at the point before, or NaN, and is brought up to date."""
+    root, slope = nearby[0], nearby[1]
+    before, at_before, last_step = root, 0.0, 1.0
+    for count in range(0 if math.isnan(root) else _SECANT_STEPS):
+        excess = _excess_strain(soil, 1.0, root)
+        if count and abs(last_step) > _SLOPE_BASE:
+            slope = (excess - at_before) / (root - before)
+        if not slope > 0:
+            break
+        step = -excess / slope
+        before, at_before, root = root, excess, root + step
+        if abs(step * last_step) < _SECANT_ERROR:
+            nearby[0], nearby[1] = root, slope
+            return _at_least(root, 0.0)
+        last_step = step if abs(step) > _SLOPE_BASE else 1.0
     low, high = -_ROUNDING - _triaxial_strain(soil, 0.0), 1.0
     while _excess_strain(soil, 1.0, high) < 0:
         high *= 2
-    return _at_least(_root(_excess_strain, soil, 1.0, low, high), 0.0)
+    nearby[0], nearby[1] = _root(_excess_strain, soil, 1.0, low, high), 1.0
+    return _at_least(nearby[0], 0.0)
 
 
 @kernel
@@ -240,29 +261,61 @@ def _least_k0nc(soil: _Soil, Ei: float) -> float:
 
 
 @kernel
+def _fit_hardening(row: Floats, nearby: Floats) -> tuple[_Soil, float]:
+    """The soil with as much shear hardening as its oedometer counts, and its share.
+
+    With cohesion the oedometer's tangent jumps where it reaches the shear surface. Near there a fit with shear
+    hardening and one without both hold, so we pass gradually from one to the other.
+    """
+    soil, without = _soil(row, 1.0), _soil(row, 0.0)
+    share = _fit_share(soil, nearby[0])
+    reaching = soil.E50 / soil.Eur * ((1 - _mobilisation(soil, soil.K0nc)) / (1 - soil.Rf / 2) - 1)
+    if reaching < _ROUND_OFF or (share > reaching and _excess_strain(without, 1.0, reaching) < -_SLOPE_BASE):
+        return soil, share  # both fits are past the share at which the surface is reached
+    other = _fit_share(without, nearby[1])
+    most = _overstress(soil, _initial_stiffness(soil, max(share, other)), soil.K0nc) + _ROUNDING
+    least = _overstress(soil, _initial_stiffness(soil, min(share, other)), soil.K0nc)
+    if least < 0:
+        along = max(most, 0.0) / (most - least)
+        soil = _soil(row, along * along * (3 - 2 * along))
+        share = _fit_share(soil, nearby[2]) if along else other
+    return soil, share
+
+
+@kernel
+def _is_scaled(inputs: Floats, one: int, other: int) -> bool:
+    """Whether two rows differ only by a common factor on their three moduli."""
+    for j in range(inputs.shape[1] - 1, 0, -1):
+        own, scaled = inputs[one, j], inputs[other, j] * (inputs[one, 0] / inputs[other, 0] if j < 3 else 1.0)
+        if abs(own - scaled) > _ROUND_OFF * abs(own):
+            return False
+    return True
+
+
+@kernel
 def _calibrate(inputs: Floats, is_default: bool, found: Floats) -> None:
     """Fill rows of Ei, 1 / M^2, H, Eoed, K0nc, E50, and the volume strain that the inputs leave a cap."""
+    nearby, row, solved = np.full((3, 2), np.nan), np.empty(inputs.shape[1]), 0
     for i in range(len(inputs)):
-        soil = _soil(inputs[i], 1.0)
+        if i and _is_scaled(inputs, i, solved):
+            for j, is_modulus in enumerate((True, False, True, True, False, True, False)):
+                found[i, j] = found[solved, j] * (inputs[i, 0] / inputs[solved, 0] if is_modulus else 1.0)
+            continue
+        for j in range(len(row)):
+            row[j] = inputs[i, j]
+        solved, soil = i, _soil(row, 1.0)
         without_cap = _initial_stiffness(soil, 1 - soil.E50 / soil.Eur)
         if is_default:
-            inputs[i, 3] = _least_k0nc(soil, without_cap)
-            soil = _soil(inputs[i], 1.0)
+            row[3] = _least_k0nc(soil, without_cap)
+            soil = _soil(row, 1.0)
         found[i, 6] = _left_to_cap(soil, without_cap, soil.K0nc)[0]
-        # With cohesion the oedometer's tangent jumps where it reaches the shear surface. Near there a fit
-        # with shear hardening and one without both hold, so we pass gradually from one to the other.
-        share, other = _fit_share(soil), _fit_share(_soil(inputs[i], 0.0))
-        most = _overstress(soil, _initial_stiffness(soil, max(share, other)), soil.K0nc) + _ROUNDING
-        least = _overstress(soil, _initial_stiffness(soil, min(share, other)), soil.K0nc)
-        if least < 0:
-            along = max(most, 0.0) / (most - least)
-            soil = _soil(inputs[i], along * along * (3 - 2 * along))
-            share = _fit_share(soil)
+        soil, share = _fit_hardening(row, nearby)
         Ei = _initial_stiffness(soil, share)
         inverse_m2, H, k = _fit_cap(soil, Ei)
         found[i, 0], found[i, 1], found[i, 2] = Ei, inverse_m2, H
         found[i, 3], found[i, 4] = _oedometer(soil, Ei, inverse_m2, H, k)
-        found[i, 5] = soil.E50 / _triaxial_strain(soil, share)
+        is_met = len(inputs) > 1 and share > _ROUNDING
+        found[i, 5] = soil.E50 if is_met else soil.E50 / _triaxial_strain(soil, share)
 
 
 def calibrate(
