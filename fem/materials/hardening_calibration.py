@@ -264,8 +264,8 @@ def _least_k0nc(soil: _Soil, Ei: float) -> float:
 def _fit_hardening(row: Floats, nearby: Floats) -> tuple[_Soil, float]:
     """The soil with as much shear hardening as its oedometer counts, and its share.
 
-    With cohesion the oedometer's tangent jumps where it reaches the shear surface. Near there a fit with shear
-    hardening and one without both hold, so we pass gradually from one to the other.
+    With cohesion the oedometer's tangent jumps where it reaches the shear surface. Near there a fit with
+    shear hardening and one without both hold, so we pass gradually from one to the other.
     """
     soil, without = _soil(row, 1.0), _soil(row, 0.0)
     share = _fit_share(soil, nearby[0])

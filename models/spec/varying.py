@@ -6,9 +6,9 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
+from ...coupling.errors import InputError
 from ...coupling.varying import Places, Reader, Varying
 from .formulae import Expression
-from .messages import inside
 from .table import Spec
 
 Table = TypeVar("Table", bound=Spec)
@@ -31,8 +31,12 @@ class VaryingSpec(Spec):
         table = self.resolve({}) if any(isinstance(n, Expression) for n in _numbers(self).values()) else self
         read, found = read or _field_reader(places), {}
         for path, number in varying_numbers(table).items():
-            with inside(path):
+            try:
                 values = (number if checked else replace(number, check=None)).at(places, read)
+            except ValueError as error:  # a field too refuses places, beyond its domain
+                raise (error if isinstance(error, InputError) else InputError(str(error))).within(
+                    path
+                ) from None
             found[path] = np.array(values, float) if values.ndim else float(values)
         return with_numbers(table, found)
 

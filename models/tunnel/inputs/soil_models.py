@@ -4,8 +4,8 @@ import inspect
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
@@ -16,6 +16,7 @@ from ....coupling.errors import InputError, shorten, suggestion
 from ....coupling.varying import Varying
 from ....fem.materials.base import STATE_WIDTH, Material, Parameter
 from .names import require_known
+from .point_by_point import pointwise_material
 
 _REFERENCE_PRESSURE = 100.0  # kPa, at which a stress-dependent stiffness is customarily quoted
 
@@ -63,7 +64,7 @@ def register_soil_model(name: str, material: type[Material]) -> None:
         material: A subclass of `calotte.fem.Material`. Its constructor gets the layer's `parameters` as
             keyword arguments, in kN, m and kPa. It refuses bad ones with a ValueError whose message
             starts with the parameter's name. One that varies from point to point comes as an
-            (elements, 3) array.
+            (elements, 3) array. A class that cannot take those is called for each point, which is slow.
     """
     if not isinstance(name, str) or not re.fullmatch(r"[a-z][a-z0-9-]*", name):
         raise InputError(f"= {shorten(name)} must be lower-case letters, digits and hyphens.", "name")
@@ -115,6 +116,8 @@ def build_material(model: SoilModel, parameters: tuple[tuple[str, Any], ...]) ->
         if isinstance(value, Varying):
             raise InputError("it varies from point to point. Take the layer `at` some places first.", key)
     is_pointwise = any(isinstance(value, np.ndarray) for _, value in parameters)
+    if is_pointwise and model.registered:
+        model = replace(model, build=partial(pointwise_material, model.build))
     return _build(model, parameters) if is_pointwise else _build_once(model, parameters)
 
 

@@ -22,6 +22,7 @@ from ...spec.varying import varying_numbers
 from ..inputs.building import Building
 from ..inputs.section import SectionInput
 from .site import Site
+from .strata import typical_layer
 
 _CLOSE = 0.5  # of the capacity; EN 1997's partial factors on load and resistance come to about 2
 _UPLIFT = 0.9  # of the weight; EN 1997's factor on a stabilising load
@@ -82,7 +83,10 @@ class _Column:
             # Thin near the top, where a foundation's wedge lies.
             ends = np.interp(np.linspace(0, 1, count + 1) ** 2, [0, 1], self.levels[index : index + 2])
             y = (ends[1:] + ends[:-1]) / 2
-            own = layer.at(Places(np.full(count, self.x), y, self.levels[0] - y), checked=False)
+            if ends[0] - ends[-1] > _INSIDE:
+                own = layer.at(Places(np.full(count, self.x), y, self.levels[0] - y), checked=False)
+            else:  # it has pinched out, and its formulae need not hold here
+                own = typical_layer(self.section, index)
             given = (0.0 if value is None else value for value in (own.gamma, own.wet_gamma, own.c, own.phi))
             numbers.append(np.nan_to_num(np.broadcast_arrays(*given, y)[:-1]).clip(min=0))
             levels.append(ends[1:])

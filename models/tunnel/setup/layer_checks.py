@@ -7,22 +7,18 @@ import numpy as np
 
 from ....coupling.errors import InputError
 from ....coupling.varying import Places
-from ....fem.materials.base import STATE_WIDTH, Material
-from ....fem.mesh import Floats
 from ...spec import inside
 from ...spec.bounds import where
 from ...spec.varying import varying_numbers
 from ..inputs.ground import Layer
 from ..inputs.section import SectionInput
 from ..inputs.units import SOFTEST_GROUND, check_modulus, check_weight
-from .properties import law_at, needs_arrays, numbers_key, part_of
+from .properties import law_at, numbers_key, part_of
 from .recent import Recent
 from .strata import strata, typical_layer
 from .symmetry import refusal
 
 _IN_RANGE = Recent(64)
-_TRIAL_STRESS = np.array([-60.0, -100.0, 10.0, -60.0])  # kPa
-_TRIAL_STRAIN = np.array([0.02, -0.02, 0.01])  # enough to make any ground yield
 
 
 def check_layers(section: SectionInput) -> None:
@@ -54,35 +50,7 @@ def check_ranges(section: SectionInput, *, with_fields: bool) -> None:
 
 
 def _in_range(layer: Layer, probes: Places) -> None:
-    places = probes.take(np.arange(probes.depth.size)[:, None].repeat(3, axis=1))  # in the shape of elements
-    own = layer.at(places)
-    law = law_at(own, places)
-    if any(np.ndim(value) for value in own.parameters.values()):
-        _check_pointwise(own, law, places.depth.size)
-
-
-def _check_pointwise(layer: Layer, law: Material, count: int) -> None:
-    """A class that was written for plain numbers may take arrays, and then use only their first values."""
-    try:
-        bool(law.is_associated())
-        together = _trial_step(law, count)
-    except (ValueError, TypeError, IndexError) as error:
-        raise needs_arrays(layer, str(error)) from None
-    for point in (0, count // 2, count - 1):
-        alone = _trial_step(part_of(layer, point).law(), 1)[0]
-        if not np.allclose(together[point], alone, rtol=1e-6, atol=1e-9, equal_nan=True):
-            raise needs_arrays(layer, "a point responds otherwise than it does alone")
-
-
-def _trial_step(law: Material, count: int) -> Floats:
-    parameters, state = law.parameters(), np.zeros((count, STATE_WIDTH))
-    if np.ndim(parameters) != 2 or len(parameters) != count:
-        raise ValueError(f"its parameters have the shape {np.shape(parameters)} for {count} points")
-    state[:, :4] = _TRIAL_STRESS
-    law.initialise(parameters, state)
-    new = np.empty_like(state)
-    law.update(parameters, state, np.tile(_TRIAL_STRAIN, (count, 1)), new, np.empty((count, 3, 3)))
-    return new[:, :4]
+    law_at(layer.at(probes), probes)
 
 
 def refuse_fields(section: SectionInput) -> None:

@@ -93,25 +93,14 @@ def law_at(layer: Layer, places: Places) -> Material:
     """The material of a layer that was taken `at` these places. An error says where it is impossible."""
     try:
         return layer.law()
-    except (InputError, TypeError) as error:
+    except InputError:
         points = np.arange(np.size(places.depth))
         while len(points) > 1:
             first, second = np.array_split(points, 2)
             points = first if _refusal(layer, first) else second
         if cause := _refusal(layer, points[0]):
             raise InputError(f"{cause.message} {where(places.take(points[0]))}", cause.field) from None
-        if not layer.soil_model.registered:
-            raise
-        raise needs_arrays(layer, str(error)) from None
-
-
-def needs_arrays(layer: Layer, symptom: str) -> InputError:
-    return InputError(
-        f'the material "{layer.material}" cannot take numbers that vary from point to point ({symptom}). Let '
-        "its class take (elements, 3) arrays and give one row of parameters for each point, or use plain "
-        "numbers.",
-        "parameters",
-    )
+        raise
 
 
 def part_of(layer: Layer, points: Any) -> Layer:
@@ -125,8 +114,8 @@ def part_of(layer: Layer, points: Any) -> Layer:
 def _refusal(layer: Layer, points: Any) -> InputError | None:
     try:
         part_of(layer, points).law()
-    except (InputError, TypeError) as error:
-        return error if isinstance(error, InputError) else InputError(str(error))
+    except InputError as error:
+        return error
     return None
 
 

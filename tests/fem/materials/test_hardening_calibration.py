@@ -106,3 +106,19 @@ def test_dense_sand_calibrates_over_five_standard_deviations():
     phi = 38 + 1.5 * np.linspace(-5, 5, 101)
     found = HardeningSoil(**SAND | {"phi": phi, "psi": phi - 30}).calibration
     assert np.stack([found.E50, found.Eoed]) == pytest.approx(7.5e4, rel=1e-9)
+
+
+@pytest.mark.parametrize("varied", [("E50", "Eoed", "Eur"), ("Eoed", "c"), ("phi", "psi", "m", "E50")])
+def test_each_point_gets_the_calibration_that_it_has_alone(varied):
+    rng = np.random.default_rng(3)
+    factors = np.exp(0.08 * rng.normal(size=(len(varied), 60, 3)))
+    factors[:] = factors[0] if "Eur" in varied else factors
+    given = SAND | {"c": 8.0, "m": 0.6}
+    given |= {key: given[key] * factor for key, factor in zip(varied, factors, strict=True)}
+    alone = [
+        HardeningSoil(**{key: np.broadcast_to(value, (60, 3)).flat[i] for key, value in given.items()})
+        for i in range(180)
+    ]
+    together = HardeningSoil(**given)
+    assert together.parameters() == pytest.approx(np.vstack([own.parameters() for own in alone]), rel=1e-10)
+    assert together.calibration.E50.ravel() == pytest.approx([own.calibration.E50 for own in alone])

@@ -139,3 +139,16 @@ def test_a_mesh_that_has_lost_its_groups_says_how(tmp_path):
     path.write_text("".join(f"${name}\n{text}\n$End{name}\n" for name, text in parts.items()))
     with pytest.raises(InputError, match=r"no triangle is in a physical surface.*Save all elements"):
         own(path).check({})
+
+
+def test_depth_counts_from_the_surface_of_the_file(tmp_path):
+    layers = [layer | {"E": "2e4 + 6e3 * depth", "gamma": "18 + 0.2 * depth"} for layer in LAYERS]
+    section = own(write_mesh(tmp_path / "own.msh"), layers=layers)
+    layers = [layer | {"thickness": thickness} for layer, thickness in zip(layers, (5, 21), strict=True)]
+    profile = {"shape": "circle", "diameter": 6, "cover": 8}
+    expected = TunnelSection(width=50, layers=layers, profile=profile, mesh={"size": 0.3}, **COMMON).solve()
+    outputs = section.solve().outputs
+    for name in ("lining.n_max", "tunnel.closure_vertical"):
+        assert outputs[name] == pytest.approx(expected.outputs[name], rel=0.01)
+    assert np.ravel(section.extent({})) == pytest.approx([-25, 25, -26, 0])
+    assert section.depth_below_surface({}, [-30, 0, 25], [1, -4, -9]) == pytest.approx([-1, 4, 9])

@@ -13,7 +13,7 @@ from calotte.coupling.formula import Formula
 from calotte.coupling.model import SpatialModel
 from calotte.coupling.varying import Places, evaluate, with_field_shifted
 from calotte.fem.elements.triangle import triangle_geometry
-from calotte.models import Layer, TunnelSection
+from calotte.models import Layer, TunnelSection, register_soil_model
 from calotte.models.tunnel.setup import properties
 from calotte.models.tunnel.setup.bearing import bearing
 from calotte.models.tunnel.setup.overburden import Overburden
@@ -260,3 +260,84 @@ def test_the_vtu_files_hold_the_varying_numbers_and_the_fields(section, tmp_path
     assert data["E"][upper] == pytest.approx(values["E"](x, y)[upper], rel=0.02)
     assert data["layer.E"] == pytest.approx(np.where(upper, 2 * data["E"], 120e3))
     assert np.isnan(data["E"][~upper]).all()
+
+
+@dataclass(frozen=True)
+class OneRow(fem.Material):
+    """Hooke's law, written for plain numbers."""
+
+    E: float
+
+    def parameters(self):
+        return fem.Elastic(float(self.E), 0.3).parameters()
+
+    @staticmethod
+    def update(parameters, old, strain, new, tangent):
+        new[:], tangent[:] = old, parameters.reshape(4, 3)[:3]
+        new[:, :4] += strain @ parameters.reshape(4, 3).T
+
+    def stiffness(self, parameters, state):
+        return parameters.reshape(1, 4, 3)[:, :3].copy()
+
+
+class FirstRow(OneRow):
+    """Takes arrays, and then uses their first values alone."""
+
+    def parameters(self):
+        return fem.Elastic(self.E, 0.3).parameters()
+
+    def update(self, parameters, *arrays):
+        super().update(parameters[0], *arrays)
+
+    def stiffness(self, parameters, state):
+        return super().stiffness(parameters[0], state)
+
+
+class Hidden(OneRow):
+    def parameters(self):
+        return np.zeros((1, 1))
+
+    def update(self, parameters, *arrays):
+        super().update(super().parameters(), *arrays)
+
+    def stiffness(self, parameters, state):
+        return super().stiffness(super().parameters(), state)
+
+
+@pytest.mark.parametrize("material", [fem.Elastic, OneRow, FirstRow, Hidden])
+def test_the_parameters_of_a_registered_material_vary(section, material):
+    register_soil_model("varying-own", material)
+    E, method = "2e4 + 5e3 * depth", {"relaxation": 0.6, "top_heading": 3.5, "bench_core": 0.3}
+    parameters = {"E": E} | ({"nu": 0.3} if material is fem.Elastic else {})
+    own = ELASTIC | {"material": "varying-own", "E": None, "nu": None, "K0": 0.5, "parameters": parameters}
+    one, other = (
+        section(ELASTIC, lower, excavation=method, symmetric=True, steps=1)
+        for lower in (own, ELASTIC | {"E": E, "K0": 0.5})
+    )
+    if material is Hidden:
+        with pytest.raises(InputError, match=r"layers\[1\].parameters: the class Hidden reads numbers"):
+            one.check({})
+    else:
+        found, expected = outputs(one), outputs(other)
+        assert {key: found[key] for key in expected} == pytest.approx(expected, rel=1e-6, abs=1e-9)
+
+
+def test_a_cut_in_clay_that_strengthens_lies_between_its_bounds_and_has_a_gradient(section):
+    def cut(c):
+        soil = HARDENING | {"nu": "0.2 + depth / 500", "c": c, "phi": 10, "psi": 0}
+        tables = dict.fromkeys(("profile", "lining", "excavation"))
+        return section(soil, soil, surface=[(-5, 0), (5, 6)], safety={}, **tables)
+
+    search = cut("10 + k * depth").prepare({"k": 1.0}).search()
+    base, down, up = (search.solve({"k": k}).outputs["safety.factor"] for k in (1.0, 0.99, 1.01))
+    assert outputs(cut(10))["safety.factor"] < base < outputs(cut(19))["safety.factor"]
+    nearby = search.nearby({"k": 1.0}, [{"k": 1 + 1e-5}])[0].outputs["safety.factor"]
+    assert (nearby - base) / 1e-5 == pytest.approx((up - down) / 0.02, rel=0.02)
+
+
+def test_pointwise_permeability_gives_the_flow_through_a_graded_column():
+    mesh = fem.grid_mesh([0, 1], np.linspace(0, 1, 11))
+    k = np.exp(2 * triangle_geometry(mesh, "all").points[..., 1])
+    for permeability in (k, (5.0, k)):
+        flow = fem.steady_seepage(mesh, {"all": permeability}, heads={"top": 3.0, "bottom": 2.0})
+        assert flow.discharge("bottom") == pytest.approx(2 / (1 - np.exp(-2)), rel=1e-4)
