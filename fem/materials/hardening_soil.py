@@ -15,10 +15,12 @@ from .elastic import check_elasticity, moduli
 from .hardening_calibration import Calibration, calibrate
 from .mohr_coulomb import check_strength, cut_off, failure_line
 from .multipliers import Cap, Soil, Vector
+from .overconsolidation import check_overconsolidation, preconsolidated
 from .principal import CAP_SIZE, SHEAR_STRAIN, mobilised_dilatancy, principal_stresses, return_points
 
 STRESS_FLOOR = 2.0  # kPa; keeps a stiffness at a free surface. PLAXIS's oedometer curves show 1 to 2.
 _LEAST_CAP = 1.0  # kPa; a cap of no size could never harden
+_DISTANT_APEX = 2.0**100  # kPa; stands for c cot(0), since no stress changes its last digit
 
 
 class _Constants(NamedTuple):
@@ -127,7 +129,12 @@ class HardeningSoil(Material):
 
     Ei, M and H are set together, so that normally consolidated tests at pref return E50, Eoed and K0nc.
     Where no constants do, the nearest are taken, and `calibration.notes` says what is missed. Without a
-    cap, Ei = 2 E50 / (2 - Rf). The ground starts normally consolidated, on both surfaces.
+    cap, Ei = 2 E50 / (2 - Rf). Both surfaces start at the present stress. With `OCR` or `POP` they pass
+    through the preconsolidated stress, whose lateral part is K0nc times the vertical one, if that is beyond.
+
+    With phi = 0, c is the undrained strength su, and the soil hardens in shear up to Tresca's qf = 2 su.
+    Then f = 1 and there is no cap, so `m`, `pref` and `Eoed` have no effect. `OCR` and `POP` have one only
+    beside a `K0nc` below 1.
 
     The update is backward Euler in principal stresses. The surfaces and the dilatancy hold at the end of
     a step; f in the elastic moduli and in the cap's hardening is that at its start.
@@ -145,6 +152,8 @@ class HardeningSoil(Material):
         K0nc: Ratio of lateral to axial stress in first loading in an oedometer; 1 - sin(phi) by default.
         Rf: Strength over the hyperbola's asymptote.
         tension: Tensile strength in kPa.
+        OCR: The largest vertical stress of the past over that at the start.
+        POP: In place of `OCR`: their difference, in kPa.
     """
 
     E50: Parameter
@@ -159,6 +168,8 @@ class HardeningSoil(Material):
     K0nc: Parameter | None = None
     Rf: Parameter = 0.9
     tension: Parameter = 0.0
+    OCR: Parameter | None = None
+    POP: Parameter | None = None
 
     update_from = staticmethod(_update)
     _returns_radially = True
@@ -172,8 +183,10 @@ class HardeningSoil(Material):
         require(
             self.Eur > self.E50, "Eur", self.Eur, "Unloading is stiffer than loading: give more than E50."
         )
-        require(self.phi > 0, "phi", self.phi, "Hardening Soil needs friction. Use Mohr-Coulomb for phi = 0.")
         check_strength(self.c, self.phi, self.psi, self.tension)
+        if np.any(self.phi):
+            require(self.phi > 0, "phi", self.phi, "Give friction at every point, or at none.")
+        check_overconsolidation(self.OCR, self.POP)
         require(self.m >= 0, "m", self.m, "Give an exponent of at least 0, usually 0.5 to 1.")
         require(self.pref > 0, "pref", self.pref, "Give a positive stress in kPa.")
         require((self.Rf > 0) & (self.Rf < 1), "Rf", self.Rf, "Give a ratio between 0 and 1, usually 0.9.")
@@ -189,13 +202,16 @@ class HardeningSoil(Material):
 
     def _tabulate(self) -> None:
         sin_phi, sin_psi = np.sin(np.radians(self.phi)), np.sin(np.radians(self.psi))
-        apex, slope = self.c / np.tan(np.radians(self.phi)), failure_line(self.c, self.phi)[1]
+        if has_friction := np.any(self.phi):
+            apex, slope = self.c / np.tan(np.radians(self.phi)), failure_line(self.c, self.phi)[1]
+        else:
+            apex, slope = _DISTANT_APEX, 2 * self.c / _DISTANT_APEX
         sin_critical = (sin_phi - sin_psi) / (1 - sin_phi * sin_psi)
         tension = cut_off(self.c, self.phi, self.tension)
-        if self.Eoed is None:
+        K0nc = 1 - sin_phi if self.K0nc is None else self.K0nc
+        if self.Eoed is None or not has_friction:
             found = Calibration(Ei=2 * self.E50 / (2 - self.Rf), M=math.inf, H=0.0, E50=self.E50)
         else:
-            K0nc = 1 - sin_phi if self.K0nc is None else self.K0nc
             found = calibrate(
                 E50=self.E50, Eoed=self.Eoed, Eur=self.Eur, K0nc=K0nc, is_default=self.K0nc is None,
                 nu=self.nu, m=self.m, Rf=self.Rf, pref=self.pref,
@@ -206,14 +222,26 @@ class HardeningSoil(Material):
             *(tension, apex, 1 / (self.pref + apex), self.m, slope, 1 / self.Rf),
             *(2 / found.Ei, 2 / self.Eur, sin_phi, sin_critical),
             *(found.M**-2, (3 + sin_phi) / (3 - sin_phi), found.H),
+            *self._history(K0nc),
         )
         vars(self).update(_calibration=found, _parameters=parameters)
 
+    def _history(self, K0nc: Parameter) -> tuple[Parameter, ...]:
+        """The last columns of the parameters, for overconsolidated ground."""
+        if self.OCR is None and self.POP is None:
+            return ()
+        require((K0nc > 0) & (K0nc <= 1), "K0nc", K0nc, "Give a ratio up to 1, such as 1 - sin(phi).")
+        return 1.0 if self.OCR is None else self.OCR, 0.0 if self.POP is None else self.POP, K0nc
+
     def initialise(self, parameters: Floats, state: Floats) -> None:
         _place_surfaces(parameters, state)
+        if self.OCR is not None or self.POP is not None:
+            past, sizes = preconsolidated(state, *parameters[:, -3:].T), [SHEAR_STRAIN, CAP_SIZE]
+            _place_surfaces(parameters, past)
+            state[:, sizes] = np.maximum(state[:, sizes], past[:, sizes])
 
     def is_associated(self) -> bool:
-        return False  # even with psi = phi, as long as it hardens
+        return not np.any(self.phi)  # with friction not even for psi = phi, as long as it hardens
 
     def stiffness(self, parameters: Floats, state: Floats) -> Floats:
         D = np.zeros((len(state), 3, 3))
