@@ -67,7 +67,7 @@ class Varying:
 
 
 def varies(value: Any) -> bool:
-    return isinstance(value, Varying | Realisation)
+    return not isinstance(value, float) and isinstance(value, Varying | Realisation)
 
 
 def identity(value: Any) -> Any:

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Self, TypeVar
+from functools import cache
+from typing import Any, Self, TypeVar, get_origin
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class VaryingSpec(Spec):
         Returns:
             A copy with an array in the shape of the places for each such number, or a float for one point.
         """
-        table = self.resolve({}) if any(isinstance(n, Expression) for n in _numbers(self).values()) else self
+        table = self.resolve({}) if _numbers(self, Expression) else self
         read, found = read or _field_reader(places), {}
         for path, number in varying_numbers(table).items():
             try:
@@ -49,19 +50,25 @@ def _field_reader(places: Places) -> Reader:
     )
 
 
-def _numbers(table: Spec) -> dict[str, Any]:
-    found = {}
-    for key, value in vars(table).items():
-        if isinstance(value, dict):
-            found.update({f"{key}.{name}": entry for name, entry in value.items()})
-        elif value is not None:
-            found[key] = value
+def _numbers(table: Spec, kind: type) -> dict[str, Any]:
+    own, found = table.__dict__, {}
+    if kind in map(type, own.values()):  # rarely so, and this is asked many times in each analysis
+        found = {key: value for key, value in own.items() if type(value) is kind}
+    for key in _tables_in(type(table)):
+        for name, entry in own[key].items():
+            if type(entry) is kind:
+                found[f"{key}.{name}"] = entry
     return found
+
+
+@cache
+def _tables_in(spec: type[Spec]) -> tuple[str, ...]:
+    return tuple(key for key, info in spec.model_fields.items() if get_origin(info.annotation) is dict)
 
 
 def varying_numbers(table: Spec) -> dict[str, Varying]:
     """Those of a resolved table, by key, or by "key.name" within a table of names."""
-    return {path: number for path, number in _numbers(table).items() if isinstance(number, Varying)}
+    return _numbers(table, Varying)
 
 
 def with_numbers(table: Table, numbers: Mapping[str, Any]) -> Table:

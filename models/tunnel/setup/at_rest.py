@@ -23,10 +23,16 @@ _BISECTIONS = 20
 
 def rest_warnings(section: SectionInput, site: Site) -> Iterator[str]:
     """The solver brings a stress beyond the strength back onto it, so the analysis has another K0."""
+    layer_of, points = site.mesh.remember("probes at rest", lambda: _probes(site))
+    vertical = _effective(section, Overburden(site, points, "probes at rest"))
     for index, (name, layer) in enumerate(zip(section.layer_names, section.layers, strict=True)):
-        if layer.material == "elastic":
+        own = layer_of == index
+        if layer.material == "elastic" or not own.any():
             continue
-        found = (_at_every_point if varying_numbers(layer) else _at_probes)(section, site, index)
+        if varying_numbers(layer):
+            found = _at_every_point(section, site, index)
+        else:
+            found = _worst(layer, layer.law(), points[own, 1], vertical[own])
         worst = max(found, key=lambda point: point.excess, default=None)
         if worst is None or worst.excess <= _NOTABLE:
             continue
@@ -62,14 +68,6 @@ def _worst(layer: Layer, law: Material, y: Floats, vertical: Floats) -> Iterator
     if excess.any():
         point = excess.argmax()
         yield _Point(excess[point], y.flat[point], vertical[point], part_of(layer, point))
-
-
-def _at_probes(section: SectionInput, site: Site, index: int) -> Iterator[_Point]:
-    layer_of, points = site.mesh.remember("probes at rest", lambda: _probes(site))
-    layer, own = section.layers[index], layer_of == index
-    if own.any():
-        vertical = _effective(section, Overburden(site, points, "probes at rest"))
-        yield from _worst(layer, layer.law(), points[own, 1], vertical[own])
 
 
 def _at_every_point(section: SectionInput, site: Site, index: int) -> Iterator[_Point]:

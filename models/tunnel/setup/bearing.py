@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from math import radians, tan
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from ....fem.mesh import Floats, Indices
 from ....fem.meshing.topology import Columns
 from ...spec.varying import varying_numbers
 from ..inputs.building import Building
+from ..inputs.ground import Layer
 from ..inputs.section import SectionInput
 from .site import Site
 from .strata import typical_layer
@@ -30,7 +31,7 @@ _UPLIFT = 0.9  # of the weight; EN 1997's factor on a stabilising load
 # depth the very edge of any foundation yields, which does no harm.
 _EDGE_SHARE, _EDGE_WIDTH = 0.1, 1.0
 _STRIPS = 4  # widths from that to the whole foundation
-_SLICES = 48  # of a layer whose numbers vary
+_SLICES = np.linspace(0, 1, 49) ** 2  # of a layer whose numbers vary; thin at its top, where a wedge lies
 _INSIDE = 1e-4  # m from an edge, so that a column misses the upright sides of the mesh
 
 
@@ -60,6 +61,11 @@ class _Slices(NamedTuple):
     phi: Floats
 
 
+def _numbers(layer: Layer) -> list[Any]:
+    """In the order of `_Slices`."""
+    return [0.0 if value is None else value for value in (layer.gamma, layer.wet_gamma, layer.c, layer.phi)]
+
+
 @dataclass(frozen=True, eq=False)
 class _Column:
     """The ground at one x. `levels` are those of the surface and of each layer's underside."""
@@ -77,21 +83,20 @@ class _Column:
 
     @cached_property
     def _slices(self) -> _Slices:
-        levels, owners, numbers = [self.levels[:1]], [], []
+        levels, owners, numbers = [self.levels[0]], list[int](), list[Any]()
         for index, layer in enumerate(self.section.layers):
-            count = _SLICES if varying_numbers(layer) else 1
-            # Thin near the top, where a foundation's wedge lies.
-            ends = np.interp(np.linspace(0, 1, count + 1) ** 2, [0, 1], self.levels[index : index + 2])
-            y = (ends[1:] + ends[:-1]) / 2
-            if ends[0] - ends[-1] > _INSIDE:
-                own = layer.at(Places(np.full(count, self.x), y, self.levels[0] - y), checked=False)
-            else:  # it has pinched out, and its formulae need not hold here
-                own = typical_layer(self.section, index)
-            given = (0.0 if value is None else value for value in (own.gamma, own.wet_gamma, own.c, own.phi))
-            numbers.append(np.nan_to_num(np.broadcast_arrays(*given, y)[:-1]).clip(min=0))
-            levels.append(ends[1:])
-            owners += [index] * count
-        return _Slices(np.concatenate(levels), np.array(owners), *np.concatenate(numbers, axis=1))
+            top, bottom = self.levels[index : index + 2]
+            if varying_numbers(layer) and top - bottom > _INSIDE:
+                ends = top + (bottom - top) * _SLICES
+                y = (ends[1:] + ends[:-1]) / 2
+                own = layer.at(Places(np.full_like(y, self.x), y, self.levels[0] - y), checked=False)
+                numbers += list(np.nan_to_num(np.broadcast_arrays(y, *_numbers(own))[1:]).clip(min=0).T)
+                levels += list(ends[1:-1])
+            else:  # where a layer has pinched out, its formulae need not hold
+                numbers.append(_numbers(typical_layer(self.section, index)))
+            levels.append(bottom)
+            owners += [index] * (len(numbers) - len(owners))
+        return _Slices(np.array(levels), np.array(owners), *np.array(numbers).T)
 
     def between(self, top: float, bottom: float) -> Floats:
         """The thickness of each slice."""

@@ -19,6 +19,7 @@ from .strata import strata, typical_layer
 from .symmetry import refusal
 
 _IN_RANGE = Recent(64)
+_SOME_DEPTH = 10.0  # m; a thin top layer is judged there too, as its modulus may grow from 0
 
 
 def check_layers(section: SectionInput) -> None:
@@ -65,13 +66,18 @@ def refuse_fields(section: SectionInput) -> None:
 def _check_varying(layer: Layer, probes: Places, section: SectionInput, stress: float) -> None:
     """A wrong unit shows at every depth, whereas a modulus may well vanish at one."""
     own, last = layer.at(probes), probes.depth.size - 1
+    places = [probes.take(point) for point in (last // 2, 0, last)]
+    if probes.depth[last] < _SOME_DEPTH and not any(
+        number.fields for number in varying_numbers(layer).values()
+    ):
+        places.append(places[-1]._replace(depth=np.array(_SOME_DEPTH)))
     slips = []
-    for point in (last // 2, 0, last):
+    for place in places:
         try:
-            _check_units(part_of(own, point), stress)
+            _check_units(layer.at(place, checked=False), stress)
             break
         except InputError as error:
-            slips.append(InputError(f"{error.message} {where(probes.take(point))}", error.field))
+            slips.append(InputError(f"{error.message} {where(place)}", error.field))
     else:
         raise slips[0]
     dry, wet = np.broadcast_arrays(own.gamma, own.wet_gamma, probes.depth)[:2]

@@ -160,6 +160,7 @@ def test_a_formula_out_of_range_anywhere_is_refused(section, upper, lower, messa
 
 def test_a_formula_need_only_hold_within_its_layer(section):
     section({"E": "5000 * depth", "c": "40 - 4 * depth"}, {"E": "1e4 * (depth - 9)"}).check({})
+    section({"E": "1000 * depth", "thickness": 0.2}, {"thickness": 25}).check({})
 
 
 @pytest.mark.parametrize("value", [-0.01, Waves(-30)])
