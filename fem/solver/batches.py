@@ -152,6 +152,11 @@ class FlowBatch(Batch):
             )
         return strain
 
+    def weighted_parameters(self) -> Floats:
+        """(elements, points, 4), times the area of each point."""
+        rows = [np.broadcast_to(own, (at.stop - at.start, own.shape[1])) for _, own, at in self.laws]
+        return _joined(rows).reshape(*self.elements.weights.shape, -1) * self.elements.weights[..., None]
+
     def with_overstress(self, state: Floats, step: Step, elastic: Floats, strain: Floats) -> Floats:
         return state
 

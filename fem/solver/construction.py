@@ -13,6 +13,7 @@ from ..elements.triangle import Solid
 from ..loads import Load
 from ..materials.base import STATE_WIDTH
 from ..materials.cosserat import COSSERAT_WIDTH, Law, cosserat_law
+from ..materials.pore_fluid import SKELETON, STORAGE
 from ..mesh import Flags, Floats, Indices
 from ..model import Model, Stage, nodes_of
 from ..results import StageResult
@@ -99,6 +100,14 @@ class Construction:
     @property
     def flow_batches(self) -> list[FlowBatch]:
         return [batch for batch in self.batches if isinstance(batch, FlowBatch)]
+
+    def storage(self) -> Floats:
+        """For each pressure unknown, the water that the ground around it takes up as it rises by 1."""
+        storage = np.zeros(self.layout.size)
+        for batch in self.flow_batches:
+            stored = batch.weighted_parameters()[..., [STORAGE, SKELETON]].sum(axis=-1)
+            storage += np.bincount(batch.elements.corners.ravel(), stored.ravel(), len(storage))
+        return storage * self.layout.pressure_scale**2
 
     def _start_flow(self, like: "Construction | None") -> None:
         """All that pore water carries from stage to stage is its pressure, which goes where none is on."""

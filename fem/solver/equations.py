@@ -110,9 +110,11 @@ class Equations:
         self.is_pressure = layout.is_pressure[self.free]
         numbers = np.full(layout.size, -1)
         numbers[self.free] = np.arange(len(self.free))
-        self._places, self.lu = places, LU(shared_pattern(numbers[places], len(self.free)))
+        scales = construction.storage()[self.free] if self.is_pressure.any() else ()
+        self._places, self.lu = places, LU(shared_pattern(numbers[places], len(self.free)), scales)
         self.single = False  # whether factors may be of single precision
         self.factorised, self.factorisations = False, 0
+        self._implicit = self._factorised_implicit = 0.0  # of the last residual's step, and of the factors'
 
     def expand(self, values: Floats) -> Floats:
         full = np.zeros(self.construction.layout.size)
@@ -121,6 +123,7 @@ class Equations:
 
     def residual(self, step: Step, increment: Floats) -> Floats:
         """The force out of balance after a step with this increment. Updates the trial states."""
+        self._implicit = step.implicit
         full, internal = self.expand(increment), np.zeros(self.construction.layout.size)
         forces = for_each(lambda share: share.forces(step, full), self.shares)
         for share, own in zip(self.shares, forces, strict=True):
@@ -168,7 +171,11 @@ class Equations:
             self.factorisations += 1
             partial, self.factorised = self.factorised and changed < _PARTIAL_FACTORISATION, False
             self.lu.factorise(self.matrices, self._changed if partial else None, single=self.single)
-            self.factorised = True
+            self.factorised, self._factorised_implicit = True, self._implicit
+
+    def is_factorised_for(self, step: Step) -> bool:
+        """Whether the factors hold the flow of water in a step of this length."""
+        return self.factorised and self._factorised_implicit == step.implicit
 
     def force_level(self) -> float:
         """The size of all forces on the model, reactions included."""

@@ -93,6 +93,11 @@ class FlowElements:
     strain_count: ClassVar[int] = IMPLICIT + 1
     stress_columns: ClassVar[tuple[int, ...]] = tuple(range(FLOW_STRAINS))
 
+    @property
+    def corners(self) -> Indices:
+        """The (elements, 3) pressure unknowns."""
+        return self.dofs[:, DOFS : DOFS + CORNERS]
+
     def strains(self, displacement: Floats) -> Floats:
         strain = np.empty((self.weights.size, self.strain_count))
         _strains(self.dofs, self.divergence, self.shapes, displacement, strain)

@@ -55,11 +55,12 @@ def _with_water_balanced(equations: Equations, step: Step, guess: Floats, load: 
     current = _evaluate(equations, step, guess, 0)
     if not step.implicit or step.viscosity or current.norm == math.inf:
         return current
-    try:
+    if not equations.is_factorised_for(step):
         forces = float(np.linalg.norm(current.residual[~equations.is_pressure]))
-        equations.factorise(damping=_DAMPING * min(forces / load, 1.0))
-    except SingularMatrix:
-        return current
+        try:
+            equations.factorise(damping=_DAMPING * min(forces / load, 1.0))
+        except SingularMatrix:
+            return current
     return _evaluate(equations, step, guess + equations.lu.solve(current.residual), 0)
 
 

@@ -34,7 +34,6 @@ _STALL_LIMIT = 10  # Newton iterations that may pass without halving the residua
 _REGULARISED_STALL_LIMIT = 20  # there it usually gets through in the end
 _NEARLY_CONVERGED = 1e-2  # of a step's load: such an iterate is a sound start for viscous relaxation
 _MAX_CUTS = 3  # halvings of a step; shorter steps do not cure an instability
-_TIME_STEPS_PER_LOAD = 10  # about so many hand the excess pore pressure over to the skeleton
 _LARGEST_GROWTH = 4.0  # of a time step, up to which the movement is guessed to grow with its square root
 
 # Collapse needs a displacement beyond both of these, and a driving force that persists.
@@ -132,11 +131,10 @@ class _Stepper:
     def _expect_drainage(self, last: Step) -> None:
         """The excess pressure is a load too, which the skeleton takes over."""
         equations, load = self.equations, self.equations.pressure_load()
-        equations.single = False  # long steps leave the flow far stiffer than the skeleton
         equations.residual(last, np.zeros(len(load)))
         equations.factorise(damping=1.0)
         drained = equations.lu.solve(load)
-        self.step_load = max(self.step_load, float(np.linalg.norm(load)) / _TIME_STEPS_PER_LOAD)
+        self.step_load = max(self.step_load, float(np.linalg.norm(load)) / self.stage.steps)
         self.allowed = max(self.allowed, self.tolerance * self.step_load, equations.round_off(drained))
         self.max_move = max(self.max_move, _COLLAPSE_RATIO * np.abs(drained).max())
 

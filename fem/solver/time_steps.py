@@ -15,11 +15,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from ..elements.base import DOFS, POINTS
-from ..elements.pore_water import CORNERS, PoreWater
-from ..materials.pore_fluid import ALONG_X, ALONG_Y, SKELETON, STORAGE
+from ..elements.base import POINTS
+from ..elements.pore_water import PoreWater
+from ..materials.pore_fluid import ALONG_X, ALONG_Y
 from ..model import Stage
-from .batches import FlowBatch
 from .construction import Construction
 from .steps import Step
 
@@ -53,7 +52,13 @@ def time_steps(construction: Construction, stage: Stage) -> list[Step]:
 
 def _time_to_drain(construction: Construction, stage: Stage) -> float:
     """In days: the largest t of div(k grad t) / gamma = -1 / Eoed, which is H^2 / (2 cv) in a layer."""
-    conductance, storage = _flow_problem(construction, stage)
+    for block in construction.blocks:
+        if isinstance(block.part, PoreWater) and block.part.material.permeability is None:
+            raise ValueError(
+                f"Stage {stage.name!r} consolidates, but {block.part.name!r} has no permeability. "
+                "Give it one."
+            )
+    conductance, storage = _conductance(construction), construction.storage()
     free = np.flatnonzero((storage > 0) & ~construction.held)
     conductance = conductance[free][:, free]
     count, pocket = connected_components(conductance, directed=False)
@@ -68,26 +73,16 @@ def _time_to_drain(construction: Construction, stage: Stage) -> float:
     return float(solver.solve(storage[free][draining]).max(initial=0.0)) or 1.0
 
 
-def _flow_problem(construction: Construction, stage: Stage) -> tuple[sparse.csr_array, np.ndarray]:
-    size = construction.layout.size
-    conductance, storage = sparse.csr_array((size, size)), np.zeros(size)
-    for batch in construction.batches:
-        if not isinstance(batch, FlowBatch):
-            continue
-        for block, *_ in batch.members:
-            if isinstance(block.part, PoreWater) and block.part.material.permeability is None:
-                raise ValueError(
-                    f"Stage {stage.name!r} consolidates, but {block.part.name!r} has no permeability. "
-                    "Give it one."
-                )
-        laws = np.concatenate([np.broadcast_to(rows, (at.stop - at.start, 4)) for _, rows, at in batch.laws])
-        elements, corners = batch.elements, batch.elements.dofs[:, DOFS : DOFS + CORNERS]
-        laws = laws.reshape(-1, POINTS, 4) * elements.weights[..., None]
-        gradients = elements.shapes[:, :, 1:3].reshape(-1, 2 * POINTS, CORNERS)
-        flows = laws[..., [ALONG_X, ALONG_Y]].reshape(-1, 2 * POINTS, 1) * gradients
+def _conductance(construction: Construction) -> sparse.csr_array:
+    shape = (construction.layout.size,) * 2
+    conductance = sparse.csr_array(shape)
+    for batch in construction.flow_batches:
+        corners, gradients = (
+            batch.elements.corners,
+            batch.elements.shapes[:, :, 1:3].reshape(-1, 2 * POINTS, 3),
+        )
+        flows = batch.weighted_parameters()[..., [ALONG_X, ALONG_Y]].reshape(-1, 2 * POINTS, 1) * gradients
         rows, columns = np.broadcast_arrays(corners[:, :, None], corners[:, None, :])
         entries = (gradients.transpose(0, 2, 1) @ flows).ravel(), (rows.ravel(), columns.ravel())
-        conductance += sparse.csr_array(entries, (size, size))
-        stored = (laws[..., STORAGE] + laws[..., SKELETON]) * construction.layout.pressure_scale**2
-        storage += np.bincount(corners.ravel(), stored.ravel(), size)
-    return conductance, storage
+        conductance += sparse.csr_array(entries, shape)
+    return conductance

@@ -143,6 +143,7 @@ def factorise(
     moves: Places,
     matrices: Floats,
     stale: Flags,
+    scales: Floats,
     factors: Numbers,
     diagonals: Numbers,
     kept_at: Indices,
@@ -155,7 +156,7 @@ def factorise(
     """Reduce the blocks of stale fronts. Returns -1, or the rank of an unknown in a panel that failed.
 
     Beside its matrix each front sums, in `diagonals`, the sizes of its elements' diagonal entries before any
-    elimination. Pivots are judged by them, so the unknowns' units do not matter.
+    elimination. Pivots are judged by them and the `scales` (by rank), so the unknowns' units do not matter.
     """
     work, spare, offsets = address(rows), address(spare_numbers), address(spare_indices)
     kept, stack, step = address(kept_updates), address(stacked_updates), lanes(work)
@@ -195,6 +196,9 @@ def factorise(
                     diagonal[own[i]] += abs(entries[i * gap])
             coming = sources[min(s + _SOURCES_AHEAD, len(sources) - 1)].element
             _fetch(at(address(matrices), coming * area), area if coming >= 0 else 0)
+
+        for i in range(front.pivots if top == 0 and len(scales) else 0):
+            diagonal[i] += scales[front.first + i]
 
         origin = at(work, front.margin - top * stride)
         update = at(stack, front.stack_at) if kept_at[f] < 0 else at(kept, kept_at[f])

@@ -26,8 +26,9 @@ def _scale(b: Floats) -> Floats:
 
 
 class Factors:
-    def __init__(self, pattern: Pattern, single: bool) -> None:
+    def __init__(self, pattern: Pattern, single: bool, scales: Floats) -> None:
         self.pattern, self.single, self.plan = pattern, single, pattern.plan(single)
+        self._scales = scales[pattern.order] if len(scales) else scales
         self._numbers = aligned(self.plan.precision, self.plan.factor_length)
         self._diagonals = aligned(self.plan.precision, self.plan.vector_length + PANEL)
         self._keep(np.zeros(len(self.plan.fronts), np.bool_))
@@ -73,7 +74,7 @@ class Factors:
         plan, pattern = self.plan, self.pattern
         threaded = plan.factor_length >= _THREADED_FACTORISATION and threads.available() > 1
         stale, self._complete = self._stale_fronts(changed, threaded), False
-        failures, memory = [], (self._numbers, self._diagonals, self._kept_at, self._kept)
+        failures, memory = [], (self._scales, self._numbers, self._diagonals, self._kept_at, self._kept)
 
         def reduce(span: Span) -> None:
             blocks, work = plan.blocks[span[0] : span[1]], factorisation.workspace(plan, matrices.shape[1])

@@ -67,10 +67,16 @@ class LU:
 
     Args:
         pattern: The elements' unknowns, ordered and analysed.
+        scales: For each unknown, a size to add to its diagonal entry where pivots are judged. An unknown
+            with almost no such entry, such as a pressure in rigid water, is eliminated faster with one.
     """
 
-    def __init__(self, pattern: Pattern) -> None:
-        self.pattern = pattern
+    def __init__(self, pattern: Pattern, scales: ArrayLike = ()) -> None:
+        self.pattern, self._scales = pattern, np.array(scales, np.float64)
+        if self._scales.shape not in ((0,), (pattern.size,)):
+            raise ValueError(
+                f"scales has shape {self._scales.shape}. Give one per unknown, {pattern.size} in all."
+            )
         self._factors: Factors | None = None
         self._matrices: Floats | None = None
         self._single_failures = 0
@@ -114,7 +120,7 @@ class LU:
     def _in_precision(self, single: bool) -> Factors:
         if self._factors is None or self._factors.single != single:
             self._factors = None  # frees the old ones first
-            self._factors = Factors(self.pattern, single)
+            self._factors = Factors(self.pattern, single, self._scales)
         return self._factors
 
     def solve(
