@@ -1,5 +1,6 @@
 """Random variables, their dependence, and reliability methods. Failure is g <= 0."""
 
+from .approximation.field_effects import beta_against_theta
 from .approximation.form import form
 from .approximation.form_result import DesignPoint, FormResult
 from .approximation.sensitivity import Sensitivity, sensitivities
@@ -85,6 +86,7 @@ __all__ = [
     "Weibull",
     "active_learning",
     "adaptive_sampling",
+    "beta_against_theta",
     "dars",
     "design",
     "directional_sampling",

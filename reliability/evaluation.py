@@ -4,14 +4,15 @@ import inspect
 import math
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Literal, cast
 
 import numpy as np
 
 from . import checks
 from .failures import UNKNOWN_CAUSES, UNKNOWN_OUTCOME, Cause, FailedRun, ModelFailure, is_unknown
-from .protocols import SupportsBatch, SupportsNearby, SupportsSubmit, implements
+from .fields.realisation import FieldSensitivity
+from .protocols import SupportsBatch, SupportsFieldSensitivities, SupportsNearby, SupportsSubmit, implements
 from .result import Progress, ProgressCallback
 from .systems import NestedSystem
 from .variables.distribution import Array
@@ -154,6 +155,32 @@ class Evaluator:
         # These are no runs of their own, so a failure here says nothing about the structure.
         self.calls += len(u)
         return np.asarray(found, float).reshape(len(u), -1)
+
+    def field_sensitivities(
+        self, centre: Array, margins: Sequence[int]
+    ) -> Mapping[str, FieldSensitivity] | None:
+        """Ask a limit state that implements `SupportsFieldSensitivities` at a point that was just evaluated.
+
+        Args:
+            centre: That point, in standard normal space.
+            margins: The positions of the margins that are wanted.
+
+        Returns:
+            By field, one row for each of them; None if the limit state has no answer.
+        """
+        physical = self.x.to_physical(centre)
+        values = {name: physical[name] for name in self._arguments}
+        try:
+            found = cast(SupportsFieldSensitivities, self.g).field_sensitivities(values, list(margins))
+        except ModelFailure:
+            return None
+        for name, item in (found or {}).items():
+            if np.shape(item.by_normal) != (shape := (len(margins), np.size(item.x))):
+                raise ValueError(
+                    f"g.field_sensitivities gave {name} the shape {np.shape(item.by_normal)}. "
+                    f"It needs a row for each margin asked for and a column for each point: {shape}."
+                )
+        return found
 
     def combine(self, margins: Array) -> Array:
         """Reduce several margins to that of the system.

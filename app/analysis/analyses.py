@@ -45,6 +45,10 @@ class Analyses:
     def refinements(self) -> Sequence[Refinement]:
         return self._runners.levels if self._near else self._runners.refinements
 
+    @property
+    def coarse(self) -> Runner | None:
+        return self._runners.coarse
+
     def on_coarse_level(self, work: Callable[[Runner], T]) -> T | None:
         """None if there is no such level, or it raises an error: that need not be the model's own."""
         try:

@@ -4,15 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from ...reliability import FormResult, Result
 from ...reliability.approximation.first_order import COLLAPSE_WARNING
 from ..study.definition import StudyDefinition
-from .collapse import collapse_warnings
+from .collapse import collapse_warnings, direction_of
 from .design_values import design_values
 from .estimation import SURFACE_TOLERANCE
-from .numerical_error import NumericalError
+from .numerical_error import CORRECTION, NumericalError
 from .results import AssessmentData
 from .search import Findings
 from .yielding import heed_yielding
@@ -59,6 +57,9 @@ def _verdict(result: Result, target: float, error: NumericalError | None) -> tup
         return verdict, []
     if error.failure:
         return "undecided", [f"The numerical error is unknown, so there is no verdict: {error.failure}."]
+    if isinstance(result, FormResult) and CORRECTION in error.shares:
+        result = replace(result, correction_error=0.0)  # it is part of the error, and must not count twice
+        verdict = result.verdict(target)
     if result.verdict(target - error.total) == result.verdict(target + error.total) or verdict == "undecided":
         return verdict, [*error.warnings]
     largest = max(error.shares, key=lambda source: error.shares[source])
@@ -104,8 +105,8 @@ def _beside_collapse(study: StudyDefinition, name: str, findings: Findings) -> l
     if there := estimate.verification.solution:
         is_beyond = there.margins[study.collapse] <= 0
     else:
-        alpha = estimate.result.alpha
-        cosine = np.dot(list(alpha.values()), list(collapse.alpha.values())) if alpha else math.nan
+        direction = direction_of(estimate.result)
+        cosine = math.nan if direction is None else direction @ collapse.design_points[0].direction
         is_beyond = estimate.result.beta * cosine > collapse.beta
     return [f"The design point lies beyond collapse, whose beta is {collapse.beta:.2f}."] if is_beyond else []
 
@@ -119,7 +120,7 @@ def _nearer_failure(name: str, findings: Findings, is_collapse: bool) -> float |
     for other in findings.estimates.values():
         there = other.verification.solution
         if there and there.margins[name] <= 0 and other.form and other.form.converged:
-            met.append(abs(other.form.beta))
+            met.append(abs(other.form.first_order_beta))
     bounds = estimate.form.beta_interval
-    beta = bounds[0] if bounds else estimate.form.beta
+    beta = bounds[0] if bounds else estimate.form.first_order_beta
     return min((distance for distance in met if distance < beta - _CLEARLY_NEARER), default=None)

@@ -8,7 +8,7 @@ from ...coupling.formula import Formula
 from ...coupling.limit_state import Margins
 from ...coupling.margin import Margin
 from ...coupling.runs.runner import Runner
-from ...reliability import FailedRun, Result
+from ...reliability import FailedRun, FormResult, Realisation, Result
 from ...reliability.approximation.gradients import Differences
 from ...reliability.evaluation import Evaluator
 from ..study.definition import StudyDefinition
@@ -27,14 +27,16 @@ def look_for_collapse(study: StudyDefinition, runners: Runners, distance: float)
     if formula is None or distance <= 0:
         return []
     margins, analyses = Margins(Margin(Formula(f"-({formula})")), study.derivation), Analyses(study, runners)
+    gradient = study.analysis.options("form").get("gradient", "auto")
 
     def on(runner: Runner) -> Differences:
         evaluator = Evaluator(analyses.warm(margins, runner), study.variables, "form")
-        return Differences(evaluator, fast=True, step=None)
+        return Differences(evaluator, fast=True, step=None, gradient=gradient)
 
     model = on(runners.fine)
     direction = analyses.on_coarse_level(lambda runner: _steepest(on(runner)))
     direction = _steepest(model) if direction is None else direction
+    direction = None if direction is None else model.space.adopt(direction)
     if direction is not None and model.at(distance * direction) is None:
         stands, falls = 0.0, distance
         for _ in range(_BISECTIONS):
@@ -45,9 +47,19 @@ def look_for_collapse(study: StudyDefinition, runners: Runners, distance: float)
 
 
 def _steepest(model: Differences) -> np.ndarray | None:
-    origin = np.zeros(model.evaluator.dimension)
-    plane = model.linearise(origin, model.at(origin))
-    return plane.alphas[plane.margins.argmin()] if plane and plane.slopes.any() else None
+    origin = np.zeros(model.dimension)
+    if (plane := model.linearise(origin, model.at(origin))) is None:
+        return None
+    model.make_exact(plane, [row := int(plane.margins.argmin())])
+    return model.space.lift(plane.alphas[row]) if plane.slopes.any() else None
+
+
+def direction_of(result: Result) -> np.ndarray | None:
+    """That of its design point in standard normal space; with fields only FORM's result holds it."""
+    if isinstance(result, FormResult) and result.design_points:
+        return result.design_points[0].direction
+    has_field = any(isinstance(value, Realisation) for value in result.design_point.values())
+    return np.array(list(result.alpha.values())) if result.alpha and not has_field else None
 
 
 def collapse_warnings(result: Result, failures: Iterable[FailedRun]) -> list[str]:
@@ -56,9 +68,8 @@ def collapse_warnings(result: Result, failures: Iterable[FailedRun]) -> list[str
     if run is None:
         return []
     if not run.distance < result.beta:
-        towards = (
-            bool(result.alpha) and np.dot(list(result.alpha.values()), run.u) > _SAME_DIRECTION * run.distance
-        )
+        direction = direction_of(result)
+        towards = direction is not None and direction @ run.u > _SAME_DIRECTION * run.distance
         warning = (
             f"The design point lies on the way to a collapse, met at a distance of {run.distance:.2f}. "
             "Near collapse a coarse mesh understates displacements, so check beta with a finer one."

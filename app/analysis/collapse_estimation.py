@@ -33,7 +33,13 @@ class CollapseEstimator(Estimator):
         standing = self.study.variables.means
         starts = [point for points in kinked_inputs(self.study).values() for point in points]
         found = self._form = self._on_levels(
-            lambda g: find_collapse(self._evaluator(g), standing=standing, reach=self._reach, starts=starts)
+            lambda g: find_collapse(
+                self._evaluator(g),
+                standing=standing,
+                reach=self._reach,
+                starts=starts,
+                gradient=self._gradient,
+            )
         )
         if found.interval and (self.method == "form" or not found.warnings):
             # A bound is no design point, but it is an answer.
@@ -41,17 +47,18 @@ class CollapseEstimator(Estimator):
             self._result = Result(**kept, converged=not found.warnings)
         elif self.method == "form":
             self._result = found
-        elif self.method == "sorm":
+        elif self.method == "sorm" and not found.tangents:
             self._result = self._estimate(self._searched)
         if found.converged:
             self._show_mechanism(found)
+            self._conclude_search()
 
     @property
     def _reach(self) -> float:
         return max(REACH, self.study.assessed[self.name].target + 1)
 
     def _correct(self, rough: FormResult, evaluator: Evaluator) -> FormResult | None:
-        return correct_collapse(rough, evaluator, reach=self._reach)
+        return correct_collapse(rough, evaluator, reach=self._reach, gradient=self._gradient)
 
     def finish(self) -> Estimate:
         if self._form is None:

@@ -17,8 +17,10 @@ from ...coupling.limit_state import (
 )
 from ...coupling.margin import Margin
 from ...coupling.model import MultilevelModel, StagedModel
+from ...coupling.runs.runner import Runner
 from ...reliability import METHODS, FormResult, ModelFailure, Progress, Result, form
 from ...reliability.approximation.levels import correct_design_point
+from ...reliability.approximation.line_correction import Level, corrected, uncorrected
 from ...reliability.evaluation import Evaluator
 from ...reliability.surrogates.screening import screened_monte_carlo
 from ..study.definition import StudyDefinition
@@ -37,6 +39,7 @@ SURFACE_TOLERANCE = 0.05
 
 _SLOW_RUN = 0.1  # In s. Beyond it, sampling without a budget may take hours.
 _FORM_TOLERANCE, WARM_TOLERANCE = 1e-5, 0.01  # FORM's defaults, in beta
+_SAME_COSINE = 0.7  # of the design points on two levels; with less, their lines have too little in common
 _TAKE_BRANCHES = ("form", "sorm", "importance_sampling", "line_sampling")  # the methods that take gradients
 
 
@@ -57,6 +60,11 @@ class Estimate:
     result: Result
     form: FormResult | None
     verification: Verification
+
+
+def _same_mode(rough: FormResult, found: FormResult) -> bool:
+    direction = found.design_points[0].direction
+    return any(point.direction @ direction > _SAME_COSINE for point in rough.design_points)
 
 
 class Estimator:
@@ -87,6 +95,8 @@ class Estimator:
             )
         self.is_warm = self._may_be_warm and (self.is_collapse or starts_with_form(self.method))
         self._form: FormResult | None = None
+        self._rough: FormResult | None = None
+        """The search on the coarse level."""
         self._result: Result | None = None
         self._verification = Verification()
         self._searched: Any = None
@@ -97,12 +107,45 @@ class Estimator:
         # On a cheap limit state, a method does best with a search of its own choosing.
         is_wanted = self.method == "form" or self.is_warm or self.study.analysis.options("form")
         if starts_with_form(self.method) and is_wanted:
-            self._form = self._on_levels(partial(self._apply, "form"))
-            if self.method == "form":
-                self._result = self._form
-            elif self.method == "sorm":
+            self._form = self._on_levels(partial(self._apply, "form", correction=False))
+            if self.method == "sorm" and not self._form.tangents:
                 self._result = self._estimate(self._searched)
             self._verify(self._form)
+            self._conclude_search()
+
+    def _conclude_search(self) -> None:
+        """Correct FORM for the terms of fields, unless a sampling method follows."""
+        assert self._form
+        options = self.study.analysis.options("form")
+        if self.method in ("form", "sorm") and self._form.tangents:
+            found = uncorrected(self._form)
+            if self.method == "sorm" or options.get("correction", True):
+                found = self._corrected(found, options.get("correction_calls"))
+            self._form = replace(found, tangents=None)
+            if self.method == "sorm":
+                self._result = self._estimate(self._cold())
+        self._rough = None
+        if self.method == "form":
+            self._result = self._form
+
+    def _corrected(self, found: FormResult, max_calls: int | None) -> FormResult:
+        """Lines lie far apart, so each run is from cold."""
+
+        def level(runner: Runner, result: FormResult) -> Level:
+            g = self._cold() if self.is_vectorized else ColdLimitState(self.margins, runner)
+            return Level(self._evaluator(g), result)
+
+        coarse, rough = self.analyses.coarse, self._rough
+        if coarse and rough and rough.tangents and _same_mode(rough, found):
+            cheap = level(coarse, rough)
+        else:
+            cheap = None
+        return corrected(
+            *(level(self.runner, found), cheap),
+            seed=self.study.analysis.seed,
+            max_calls=max_calls,
+            counts_collapse=self.is_collapse or self.study.collapse is None,
+        )
 
     def finish(self) -> Estimate:
         if self._form is None:
@@ -126,7 +169,8 @@ class Estimator:
     @property
     def tolerance(self) -> float:
         """That of the search, in beta."""
-        default = WARM_TOLERANCE if self._may_be_warm else _FORM_TOLERANCE
+        has_terms = self.study.variables.dimension > len(self.study.variables)
+        default = WARM_TOLERANCE if self._may_be_warm or has_terms else _FORM_TOLERANCE
         return self.study.analysis.options("form").get("tolerance") or default
 
     def most_likely_failure(self) -> FormResult:
@@ -138,12 +182,13 @@ class Estimator:
             "system": self.margins.system,
             **self.study.analysis.by_method.get("form", {}),
         }
-        options |= {"vectorized": self.is_vectorized, "progress": self._tell}
+        options |= {"vectorized": self.is_vectorized, "progress": self._tell, "correction": False}
         return self._on_levels(lambda g: form(g, self.study.variables, **options))
 
     def _on_levels(self, search: Callable[[Any], FormResult]) -> FormResult:
         """Search on the coarse level and correct on the model. Failing that, search on the model itself."""
         if rough := self._explore(search):
+            self._rough = rough
             self.report(self.name, "correcting on the fine mesh")
             self._searched = WarmLimitState(
                 self.margins, self.analyses.stay_near(self.margins.is_sound_start)
@@ -161,7 +206,11 @@ class Estimator:
 
     def _correct(self, rough: FormResult, evaluator: Evaluator) -> FormResult | None:
         step = self.study.analysis.options("form").get("step")
-        return correct_design_point(rough, evaluator, self.tolerance, step)
+        return correct_design_point(rough, evaluator, self.tolerance, step, self._gradient)
+
+    @property
+    def _gradient(self) -> str:
+        return self.study.analysis.options("form").get("gradient", "auto")
 
     def _evaluator(self, g: Any) -> Evaluator:
         x, system = self.study.variables, self.margins.system

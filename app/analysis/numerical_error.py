@@ -15,6 +15,8 @@ from ...coupling.limit_state import Margins
 from ...coupling.model import Refinement, Response, Values
 from ...reliability import FormResult, ModelFailure
 from ...reliability.approximation.collapse import REACH, residual
+from ...reliability.approximation.field_effects import discretisation_shift
+from ...reliability.approximation.form_result import CONFIDENCE
 from ...reliability.approximation.ray import Crossing, Ray
 from ..study.definition import StudyDefinition
 from .estimation import Estimator
@@ -24,6 +26,7 @@ LARGE_SHARE = 0.1
 """In beta. A source that adds more gets the model's advice."""
 
 SEARCH, FRESH, OPPOSED = "search tolerance", "fresh analysis", "opposite signs"
+CORRECTION, DISCRETISATION = "correction", "field discretisation"
 
 # All in standard deviations. A shift below the first is read off one analysis and the search's slope.
 _SMALL_SHIFT = 0.1
@@ -56,7 +59,20 @@ def numerical_error(estimator: Estimator) -> NumericalError | None:
         return None if is_certain else NumericalError(failure="there is no most likely failure point")
     error = _by_refinements(estimator, form)
     # A coarse level may have no answer where the model and its finer variants have one.
-    return _by_refinements(estimator, form) if error.failure and estimator.analyses.leave() else error
+    if error.failure and estimator.analyses.leave():
+        error = _by_refinements(estimator, form)
+    return error if error.failure else _with_fields(error, form, estimator.study)
+
+
+def _with_fields(error: NumericalError, form: FormResult, study: StudyDefinition) -> NumericalError:
+    if math.isinf(form.correction_error):
+        return NumericalError(failure="the correction for the fields has no answer")
+    shares = {
+        DISCRETISATION: discretisation_shift(form, study.variables),
+        CORRECTION: CONFIDENCE * form.correction_error,
+    }
+    known = {source: share for source, share in shares.items() if not math.isnan(share)}
+    return replace(error, shares={**error.shares, **known})
 
 
 def _by_refinements(estimator: Estimator, form: FormResult) -> NumericalError:

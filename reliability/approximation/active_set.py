@@ -53,7 +53,8 @@ class Abandoned:
         """Give up the mode of the active margin."""
         model, row = self.problem.model, self.problem.rows[0]
         if model.evaluator.failures and not model.joint:
-            run = min(model.evaluator.failures, key=lambda run: np.linalg.norm(run.u - here.u))
+            u = model.space.lift(here.u)
+            run = min(model.evaluator.failures, key=lambda run: np.linalg.norm(run.u - u))
             self.searches[row] = here, run
             alphas = model.tangents(run.distance).alphas
             same_mode = (here.alphas @ here.alphas[row] > SAME_MODE) | (alphas @ alphas[row] > SAME_MODE)

@@ -15,11 +15,12 @@ from scipy.special import ndtr
 from ..evaluation import Evaluator
 from ..result import reliability_index
 from ..variables.distribution import Array
-from .first_order import describe_direction
+from .first_order import describe_direction, with_fields
 from .form_result import DesignPoint, FormResult, Iterate
 from .gradients import Differences, Linearisation, relevant_distance
 from .planes import any_fails
 from .ray import Crossing, Ray
+from .tangent_system import series_modes
 
 REACH = 8.0
 """A collapse beyond this distance, with a probability below 1e-15, is not looked for."""
@@ -47,13 +48,17 @@ _DISTINCT_COSINE, _MODE_RANGE, _MAX_OTHER_MODES = 0.8, 0.3, 2
 
 @dataclass(frozen=True)
 class Mode:
-    """The crossing on one ray. `gain` is what beta might still lose if the ray turned further."""
+    """The crossing on one ray. `gain` is what beta might still lose if the ray turned further.
+
+    `plane` is the last gradient, unless none led here.
+    """
 
     direction: Array
     ray: Ray
     crossing: Crossing
     row: int
     gain: float = 0.0
+    plane: Linearisation | None = None
 
     @property
     def beta(self) -> float:
@@ -74,6 +79,7 @@ def find_collapse(
     standing: Mapping[str, float] | None = None,
     reach: float = REACH,
     starts: Sequence[Array] = (),
+    gradient: str = "auto",
 ) -> FormResult:
     """Search for the most likely point at which a margin runs out or the structure collapses.
 
@@ -82,23 +88,25 @@ def find_collapse(
         standing: Values at which the structure stands, to start from if it does not at the medians.
         reach: How far from the origin to look, in standard deviations.
         starts: Further points of standard normal space whose gradients are followed, as beside a tie.
+        gradient: How the terms of fields are differentiated, as in `form`.
 
     Returns:
         The design point, with the search's uncertainty as `noise`. On an edge it is the last point that
         stood, and `kinked`. If the structure stood wherever it had an answer, the result is not converged,
         `interval` bounds pf, and `modes` holds the farthest point that stood.
     """
-    search = CollapseSearch(evaluator, reach)
-    first = search.plane_at(np.zeros(evaluator.dimension))
+    search = CollapseSearch(evaluator, reach, gradient)
+    space = search.model.space
+    first = search.plane_at(np.zeros(space.dimension))
     if first is None and standing is not None:
-        first = search.plane_at(evaluator.x.to_standard(standing))
+        first = search.plane_at(space.adopt(evaluator.x.to_standard(standing)))
     if first is None:
         reason = f" The model said: {evaluator.failures[0].message}" if evaluator.failures else ""
         return search.unconverged(f"The search for collapse has no gradient to start from.{reason}")
     search.residual = residual(float(first.margins.min()), float(first.slopes[first.margins.argmin()]))
     modes = [search.follow(first, _governing(first))] if first.slopes.any() else []
     modes += search.other_modes(first, modes[0]) if modes else []
-    for plane in map(search.plane_at, starts):
+    for plane in (search.plane_at(space.adopt(start)) for start in starts):
         if plane and plane.slopes.any():
             modes.append(search.follow(plane, _governing(plane), known=modes))
     modes += search.hidden_modes(first, modes) if first.margins.min() > 0 else []
@@ -144,9 +152,9 @@ def least_beta(modes: Sequence[Mode], limit: float) -> float:
 class CollapseSearch:
     """The runs and rays of one search."""
 
-    def __init__(self, evaluator: Evaluator, reach: float) -> None:
+    def __init__(self, evaluator: Evaluator, reach: float, gradient: str = "auto") -> None:
         self.evaluator, self.reach, self.residual = evaluator, reach, math.inf
-        self.model = Differences(evaluator, fast=True, step=None)
+        self.model = Differences(evaluator, fast=True, step=None, gradient=gradient)
         self.model.step = None if self.model.fast else _PLAIN_STEP
         self.same_gradient = _SAME_GRADIENT
         self._margins: dict[bytes, Array | None] = {}
@@ -160,11 +168,15 @@ class CollapseSearch:
     def least_at(self, u: Array) -> float:
         if (margins := self.margins_at(u)) is not None:
             return float(margins.min())
+        u = self.model.space.lift(u)
         fell = any(run.collapse and np.array_equal(run.u, u) for run in self.evaluator.failures)
         return -math.inf if fell else math.nan
 
     def plane_at(self, u: Array) -> Linearisation | None:
-        return self.model.linearise(u + 0.0, self.margins_at(u))
+        plane = self.model.linearise(u + 0.0, self.margins_at(u))
+        while plane and self.model.make_exact(plane, [_governing(plane)]):
+            pass
+        return plane
 
     def ray(self, direction: Array, plane: Linearisation, row: int, step_limit: float) -> Ray:
         def margin(distance: float) -> float:
@@ -183,6 +195,7 @@ class CollapseSearch:
         is_correction: bool = False,
     ) -> Mode:
         """Turn the ray of one branch until it lies along the gradient at its own crossing."""
+        self.model.make_exact(plane, [row])
         direction = plane.alphas[row]
         ray = self.ray(direction, plane, row, _STEP_AFTER_TURN if is_correction else _FIRST_STEP)
         if not is_correction:
@@ -200,11 +213,13 @@ class CollapseSearch:
                 return self._best(tried, Mode(direction, ray, crossing, row))
             start, point = crossing.nearest, crossing.nearest * direction
             is_new = np.linalg.norm(point - plane.u) > self.same_gradient
+            # Another mesh reads a field at other points, which turns the gradient.
+            is_new |= self.model.terms is not None and plane.doubt is None
             if is_new and (there := self.plane_at(point)) and there.slopes.any():
                 plane, row = there, _governing(there)
                 ray.slope, ray.anchor = float(-plane.jacobian[row] @ direction), start
             gain = self._gain(crossing, plane, row, direction)
-            mode = Mode(direction, ray, crossing, row, gain)
+            mode = Mode(direction, ray, crossing, row, gain, plane if plane in self.model.history else None)
             turn = plane.alphas[row] - direction
             stretch = _stretch(turn, last_turn, share)
             allowed = _TURN_GAIN * (len(tried) + 1) if stretch == 1 else _TURN_GAIN / stretch
@@ -241,7 +256,7 @@ class CollapseSearch:
         ):
             return last
         crossing = best.ray.crossing(best.crossing.nearest, *_FINE, residual=self.residual)
-        return Mode(best.direction, best.ray, crossing, best.row, min(best.gain, last.gain))
+        return Mode(best.direction, best.ray, crossing, best.row, min(best.gain, last.gain), best.plane)
 
     def other_modes(self, first: Linearisation, main: Mode) -> list[Mode]:
         """One analysis tests each branch whose tangent at the start promises a collapse elsewhere."""
@@ -268,7 +283,10 @@ class CollapseSearch:
         no known side, so they are tried low and high.
         """
         distance = least_beta(modes, self.reach)
-        is_minor = np.abs([np.zeros_like(first.u), *(mode.direction for mode in modes)]).max(axis=0) < _MAJOR
+        x, space = self.evaluator.x, self.model.space
+        cosines = [list(x.by_name(space.lift(mode.direction)).values()) for mode in modes]
+        is_minor = np.zeros(space.dimension, bool)
+        is_minor[: len(x)] = np.abs([np.zeros(len(x)), *cosines]).max(axis=0) < _MAJOR
         if distance < _LEAST_HIDING or not is_minor.any():
             return []
         rates = sum(p.jacobian[p.margins.argmin()] / (1 + abs(p.margins.min())) for p in self.model.history)
@@ -306,9 +324,10 @@ class CollapseSearch:
         distinct = (mode for mode in found if mode.direction @ main.direction < _DISTINCT_COSINE)
         found = [main, *(mode for mode in distinct if mode.beta < relevant_distance(main.beta))]
         points = tuple(map(self._design_point, found))
-        pf, bounds = any_fails(np.array([m.direction for m in found]), np.array([m.beta for m in found]))
+        alphas, betas = np.array([m.direction for m in found]), np.array([m.beta for m in found])
+        pf, bounds = any_fails(alphas[:, : self.model.space.used], betas)
         blurred = f"The search places the collapse only to within {main.error:.2f} in beta."
-        return FormResult(
+        result = FormResult(
             beta=main.beta,
             pf=float(ndtr(-main.beta)),
             converged=True,
@@ -326,6 +345,11 @@ class CollapseSearch:
             history=self._history(),
             **self.evaluator.tally(),
         )
+        if not self.evaluator.x.fields:
+            return result
+        # The margins against collapse share one unit, so one slope serves them all.
+        gradients = [-(abs(m.ray.last_slope) or 1.0) * m.direction[None] for m in found]
+        return with_fields(result, self.model, series_modes(alphas, betas, gradients), main.plane, [main.row])
 
     def _bound(self, mode: Mode) -> FormResult:
         pf, point = float(ndtr(-mode.beta)), mode.beta * mode.direction
@@ -351,19 +375,21 @@ class CollapseSearch:
             converged=False,
             interval=interval,
             warnings=warnings,
-            modes=() if point is None else (tuple(point.tolist()),),
+            modes=() if point is None else (tuple(self.model.space.lift(point).tolist()),),
             history=self._history(),
             **self.evaluator.tally(),
         )
 
     def _design_point(self, mode: Mode) -> DesignPoint:
-        x, u = self.evaluator.x, mode.beta * mode.direction + 0.0
-        alpha, importance = describe_direction(x, mode.direction)
+        x, lift = self.evaluator.x, self.model.space.lift
+        u = lift(mode.beta * mode.direction + 0.0)
+        alpha, importance = describe_direction(x, lift(mode.direction))
         rest = (mode.row,), abs(mode.ray.slope), mode.crossing.kind == "edge"
         return DesignPoint(mode.beta, tuple(u.tolist()), x.to_physical(u), alpha, importance, *rest)
 
     def _history(self) -> tuple[Iterate, ...]:
+        lift = self.model.space.lift
         return tuple(
-            Iterate(tuple(plane.u.tolist()), float(np.linalg.norm(plane.u)), float(plane.margins.min()))
+            Iterate(tuple(lift(plane.u).tolist()), float(np.linalg.norm(plane.u)), float(plane.margins.min()))
             for plane in self.model.history
         )

@@ -17,20 +17,28 @@ _SHORT_OF_ROUGH = 0.1  # a coarser mesh stands a little longer, and an analysis 
 _SAME_POINT = 0.01  # a run this near a root stands for it, which saves analysing it again
 
 
-def correct_collapse(rough: FormResult, evaluator: Evaluator, *, reach: float = REACH) -> FormResult | None:
+def correct_collapse(
+    rough: FormResult, evaluator: Evaluator, *, reach: float = REACH, gradient: str = "auto"
+) -> FormResult | None:
     """The collapse of an accurate model, on the rays that `find_collapse` found with a cheap one.
 
     Args:
         rough: The cheap model's result.
         evaluator: The accurate model.
         reach: How far from the origin to look, in standard deviations.
+        gradient: How the terms of fields are differentiated, as in `form`.
 
     Returns:
         As `find_collapse` does, or None if the accurate model needs a whole search of its own.
     """
-    search = CollapseSearch(evaluator, reach)
+    search = CollapseSearch(evaluator, reach, gradient)
+    adopt = search.model.space.adopt
     if not rough.converged:
-        if rough.warnings or not rough.modes or not search.least_at(bound := np.array(rough.modes[0])) > 0:
+        if (
+            rough.warnings
+            or not rough.modes
+            or not search.least_at(bound := adopt(np.array(rough.modes[0]))) > 0
+        ):
             return None
         return with_rough_runs(search.unconverged(interval=rough.interval, point=bound), rough)
     if math.isfinite(rough.unresolved_beta):
@@ -40,8 +48,8 @@ def correct_collapse(rough: FormResult, evaluator: Evaluator, *, reach: float = 
     for point in rough.design_points:
         if point.beta < rough.beta + LEVEL_RANGE:
             # An edge that no gradient led to has no slope.
-            gradient = -(point.slope or 1.0) * point.direction[None]
-            plane = Linearisation(np.array(point.u), np.zeros(1), gradient)
+            jacobian = -(point.slope or 1.0) * adopt(point.direction)[None]
+            plane = Linearisation(adopt(np.array(point.u)), np.zeros(1), jacobian)
             modes.append(search.follow(plane, 0, point.beta - _SHORT_OF_ROUGH, modes, is_correction=True))
     nearest = least_beta(modes, math.inf)
     # The cheap search has not looked for modes far behind its own.

@@ -1,25 +1,30 @@
 """From the design points to FORM's result: the first-order probabilities and the warnings."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
 from scipy.special import ndtr
 
 from ..evaluation import Evaluator
 from ..failures import UNKNOWN_CAUSES
+from ..fields.realisation import FieldSensitivity
 from ..result import reliability_index
+from ..systems import gate_of
 from ..variables.distribution import Array
 from ..variables.vector import RandomVector
 from .cut_sets import CutSets
+from .field_effects import coarse_mesh_warnings
 from .form_result import DesignPoint, FormResult, Iterate
-from .gradients import MAX_BETA, MAX_NOISE, Differences
+from .gradients import MAX_BETA, MAX_NOISE, Differences, Linearisation
 from .multistart import MultiStart
 from .nested import NestedSearch
 from .planes import all_fail, any_fails
 from .problem import Failure, Solution
+from .subproblem import MIN_DISTANCE
+from .tangent_system import LineMode, TangentSystem, falling_rates, series_modes
 
 _Bounded = tuple[float, tuple[float, float]]
 
@@ -29,8 +34,10 @@ SYSTEM_WARNING = "beta is that of the nearest design point."
 FAILURE_IMPOSSIBLE = " Failure may be impossible; a sampling method gives a bound on pf."
 FAILURE_CERTAIN = " Failure may be certain; a sampling method gives a bound on pf."
 COLLAPSE_WARNING = "The structure collapsed"
+KINK_WARNING = "The surface is kinked at the design point"
 _SYSTEM_GAP = 0.1  # a system index that differs from beta by more could change a decision
 _DISTINCT_COSINE, _MAX_MODES = 0.95, 300  # samples around one mode also cover those that are more alike
+_MODE_NUMBERS = 10**6  # in all the modes of a result, so that many terms leave room for fewer
 _BESIDE, _SAME_DISTANCE = 0.5, 0.01  # failed runs this near the design point, and no nearer, are its far side
 
 
@@ -52,11 +59,11 @@ def first_order_result(searches: MultiStart) -> FormResult:
         )
     if nearest.kinked:
         warnings.append(
-            "The surface is kinked at the design point, where one plane fits badly: pf may be far off. "
+            f"{KINK_WARNING}, where one plane fits badly: pf may be far off. "
             "Use a sampling method, or return the smooth branches as separate margins."
         )
     warnings += system_warning(nearest.beta, system_beta)
-    return FormResult(
+    result = FormResult(
         beta=nearest.beta,
         pf=float(ndtr(-nearest.beta)),
         converged=True,
@@ -68,12 +75,84 @@ def first_order_result(searches: MultiStart) -> FormResult:
         system_beta=system_beta,
         system_pf=float(np.clip(ndtr(-system_beta), *bounds)),
         system_bounds=(bounds[0], bounds[1]),
-        modes=_modes(system.alphas, system.betas),
+        modes=_modes(model, system.alphas, system.betas),
         margin_betas=tuple((model.sign * system.margin_betas).tolist()),
         noise=noise,
         unresolved_beta=model.sign * min(found.unresolved) if found.unresolved else math.nan,
         **_record(model),
     )
+    if not model.evaluator.x.fields:
+        return result
+    point = found.points[0]
+    return with_fields(result, model, _line_modes(searches, system), point.plane, point.rows)
+
+
+def with_fields(
+    result: FormResult,
+    model: Differences,
+    modes: Sequence[LineMode],
+    plane: Linearisation | None,
+    rows: Sequence[int],
+) -> FormResult:
+    """Add what a correction needs, and the sensitivities of the margins `rows`, which vanish at `plane`."""
+    x = model.evaluator.x
+    sensitivities = _field_sensitivities(model, plane, list(rows), result.design_points[0]) if plane else {}
+    doubts = (*x.warnings, *coarse_mesh_warnings(sensitivities, result.importance, x))
+    return replace(
+        result,
+        field_sensitivities=sensitivities,
+        tangents=TangentSystem.of(model.space, modes) if x.dimension > len(x) else None,
+        warnings=(*result.warnings, *doubts),
+    )
+
+
+def _field_sensitivities(
+    model: Differences, plane: Linearisation, rows: list[int], point: DesignPoint
+) -> dict[str, FieldSensitivity]:
+    """At a corner, those of the sum of its margins that is normal to the design point."""
+    if not model.has_adjoint:
+        return {}
+    if model.terms:
+        parts = [model.terms.sensitivities.get((plane.u.tobytes(), row)) for row in rows]
+    else:
+        model.revisit(plane.u)
+        given = model.evaluator.field_sensitivities(plane.u, rows)
+        parts = [(given, k) if given else None for k in range(len(rows))]
+    weights = np.ones(1)
+    if len(rows) > 1:
+        gradients = model.sign * model.space.lift(plane.jacobian[rows])
+        weights = np.linalg.lstsq(gradients.T, -point.slope * point.direction)[0]
+    found: dict[str, FieldSensitivity] = {}
+    for weight, part in zip(weights, parts, strict=True):
+        if part is None:
+            return {}
+        for name, item in part[0].items():
+            before = found[name].by_normal if name in found else 0.0
+            found[name] = replace(item, by_normal=before + weight * item.by_normal[[part[1]]])
+    return found
+
+
+def _line_modes(searches: MultiStart, system: "_System") -> list[LineMode]:
+    model, points = searches.model, searches.found.points
+    if model.sign > 0 and not model.joint:
+        source = model.tangents(points[0].distance).source
+        others = sorted(set(range(len(source))) - {point.rows[0] for point in points})
+        planes = [point.plane for point in points] + [model.history[source[row]] for row in others]
+        return series_modes(system.alphas, system.betas, [plane.jacobian for plane in planes])
+    gate, modes = gate_of(model.evaluator.system, len(searches.origin)), list[LineMode]()
+    for point in points[: None if model.sign > 0 else 1]:
+        plane, sign = point.plane, model.sign
+        if all(point.alpha @ mode.direction < _DISTINCT_COSINE for mode in modes):
+            own = sign * plane.alphas, sign * plane.betas.clip(-MAX_BETA, MAX_BETA), gate
+            modes.append(
+                LineMode(
+                    sign * point.alpha,
+                    sign * point.distance,
+                    falling_rates(plane.jacobian, point.alpha),
+                    *own,
+                )
+            )
+    return modes
 
 
 def system_warning(beta: float, system_beta: float) -> list[str]:
@@ -82,14 +161,17 @@ def system_warning(beta: float, system_beta: float) -> list[str]:
 
 
 def unconverged_result(model: Differences, reason: str) -> FormResult:
-    fields = {"warnings": (reason, *_failure_warnings(model.evaluator, None)), **_record(model)}
+    fields = {
+        "warnings": (reason, *_failure_warnings(model.evaluator, None), *model.evaluator.x.warnings),
+        **_record(model),
+    }
     return FormResult(beta=math.nan, pf=math.nan, converged=False, noise=model.noise, **fields)
 
 
 def influence(x: RandomVector, alpha: Array) -> Array:
     """The normal `alpha` of a surface in terms of the variables' own standard normals, with a length of 1."""
-    derivatives = solve_triangular(x.cholesky, alpha, lower=True, trans="T")
-    return derivatives / np.linalg.norm(derivatives)
+    derivatives = x.by_own_normals(alpha)
+    return np.array(list(x.by_name(derivatives / np.linalg.norm(derivatives)).values()))
 
 
 def describe_direction(x: RandomVector, alpha: Array) -> tuple[dict[str, float], dict[str, float]]:
@@ -98,17 +180,21 @@ def describe_direction(x: RandomVector, alpha: Array) -> tuple[dict[str, float],
     An importance is the squared, normalised derivative of g by the variable's own standard normal.
     """
     shares = influence(x, alpha) ** 2
-    return dict(zip(x, (alpha + 0.0).tolist(), strict=True)), dict(zip(x, shares.tolist(), strict=True))
+    return x.by_name(alpha + 0.0), dict(zip(x, shares.tolist(), strict=True))
 
 
 def _design_point(model: Differences, point: Solution) -> DesignPoint:
     x, beta, slope = model.evaluator.x, model.sign * point.distance + 0.0, point.plane.slopes[point.rows[0]]
-    alpha, importance = describe_direction(x, model.sign * point.alpha)
-    u, values = tuple(point.u.tolist()), x.to_physical(point.u)
+    lift, at = model.space.lift, point.u
+    if x.dimension > len(x) and point.distance <= MIN_DISTANCE:
+        at = max(point.distance, 1e-100) * point.alpha  # `direction` is read from u
+        beta = model.sign * max(point.distance, 1e-100)
+    alpha, importance = describe_direction(x, lift(model.sign * point.alpha))
+    u, values = tuple(lift(at).tolist()), x.to_physical(lift(at))
     # The gradient, unlike the point's direction, is exact for a variable that moves only by correlation.
     is_smooth = len(point.rows) == 1 and not point.kinked
     normal = model.sign * (point.plane.alphas[point.rows[0]] if is_smooth else point.alpha)
-    signed = dict(zip(x, influence(x, normal).tolist(), strict=True))
+    signed = dict(zip(x, influence(x, lift(normal)).tolist(), strict=True))
     return DesignPoint(beta, u, values, alpha, importance, point.rows, float(slope), point.kinked, signed)
 
 
@@ -123,7 +209,7 @@ class _System(NamedTuple):
 
 
 def _system(searches: MultiStart) -> _System:
-    points = searches.found.points
+    points, used = searches.found.points, searches.model.space.used
     alphas, betas = (
         np.array([point.alpha for point in points]),
         np.array([point.distance for point in points]),
@@ -141,9 +227,11 @@ def _system(searches: MultiStart) -> _System:
             planes = CutSets(np.empty((0, len(plane.u))), np.empty(0))
             if cuts := [cut for p in points for cut in planes.added(p.plane.alphas, p.plane.betas)]:
                 return _System(*planes.probability(cuts), alphas, betas, plane.betas)
-        return _System(*_probability(all_fail, plane.alphas, plane.betas), alphas, betas, plane.betas)
+        return _System(
+            *_probability(all_fail, plane.alphas[:, :used], plane.betas), alphas, betas, plane.betas
+        )
     alphas, betas, own = _series_planes(searches)
-    return _System(*_probability(any_fails, alphas, betas), alphas, betas, own)
+    return _System(*_probability(any_fails, alphas[:, :used], betas), alphas, betas, own)
 
 
 def _probability(of_system: Callable[[Array, Array], _Bounded], alphas: Array, betas: Array) -> _Bounded:
@@ -164,12 +252,13 @@ def _series_planes(searches: MultiStart) -> tuple[Array, Array, Array]:
     return np.array(alphas), np.array([point.distance for point in points] + own[others].tolist()), own
 
 
-def _modes(alphas: Array, betas: Array) -> tuple[tuple[float, ...], ...]:
+def _modes(model: Differences, alphas: Array, betas: Array) -> tuple[tuple[float, ...], ...]:
     kept, least = [0], MINOR_MODE * ndtr(-betas[0])
     for k in np.argsort(betas, kind="stable"):
         if ndtr(-betas[k]) > least and (alphas[kept] @ alphas[k]).max() < _DISTINCT_COSINE:
             kept.append(int(k))
-    return tuple(tuple((betas[k] * alphas[k]).tolist()) for k in kept[:_MAX_MODES])
+    most = min(_MAX_MODES, max(_MODE_NUMBERS // model.evaluator.dimension, 20))
+    return tuple(tuple(model.space.lift(betas[k] * alphas[k]).tolist()) for k in kept[:most])
 
 
 def _record(model: Differences) -> dict[str, Any]:
@@ -177,7 +266,9 @@ def _record(model: Differences) -> dict[str, Any]:
     history = []
     for plane in model.history:
         g = model.evaluator.combine(model.sign * plane.margins)
-        history.append(Iterate(tuple(plane.u.tolist()), float(np.linalg.norm(plane.u)), float(g)))
+        history.append(
+            Iterate(tuple(model.space.lift(plane.u).tolist()), float(np.linalg.norm(plane.u)), float(g))
+        )
     return {"history": tuple(history), **model.evaluator.tally()}
 
 

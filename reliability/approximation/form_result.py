@@ -2,13 +2,19 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from ..display import leading, suggest_names
-from ..result import Result
+from ..fields.realisation import FieldSensitivity
+from ..result import Result, strict_json
 from ..variables.distribution import Array
+from .tangent_system import TangentSystem
+
+CONFIDENCE = 2.0
+"""So many standard errors of the correction count as its possible error."""
 
 
 @dataclass(frozen=True)
@@ -18,7 +24,7 @@ class DesignPoint:
     Attributes:
         beta: Its distance from the origin; negative if the origin fails.
         u: Its coordinates, beta * alpha.
-        values: The variables there, in their own units.
+        values: The variables there, in their own units; a `Realisation` for a field.
         alpha: The direction cosines; negative for a resistance that is correlated with no other variable.
         importance: Each variable's share of the variance of g; they sum to 1.
         margins: The indices of the margins that vanish there.
@@ -30,7 +36,7 @@ class DesignPoint:
 
     beta: float
     u: tuple[float, ...]
-    values: Mapping[str, float]
+    values: Mapping[str, Any]
     alpha: Mapping[str, float]
     importance: Mapping[str, float]
     margins: tuple[int, ...]
@@ -66,6 +72,10 @@ class Iterate:
 class FormResult(Result):
     """A `Result` whose `beta` and `pf` belong to the nearest design point.
 
+    With random fields they are corrected by lines through the surface, and then belong to the whole system:
+    `system_beta` and `system_pf` repeat them, and `system_bounds` is None. The design points, `margin_betas`
+    and `modes` stay those of first order. A verdict is undecided within two `correction_error` of its target.
+
     Attributes:
         design_points: All that were found, nearest first.
         system_beta: The index of the planes of all margins and design points together.
@@ -80,6 +90,13 @@ class FormResult(Result):
             converge on. A verdict against a higher target is undecided.
         curved_beta: In many variables, a rough index from runs around the design points, if it differs from
             `system_beta` by more than 0.1. A verdict against a target between the two is undecided.
+        first_order_beta: The distance of the nearest design point. It is `beta` unless that was corrected.
+        correction_error: The standard error of a corrected beta; NaN if it is not corrected, and infinite if
+            the correction failed.
+        correction_lines: The number of lines behind the correction.
+        field_sensitivities: By field, the derivatives of the governing margin at the design point, as one
+            row. Empty unless the limit state gives them.
+        tangents: What a correction that is still to come starts from.
     """
 
     design_points: tuple[DesignPoint, ...] = field(default=(), repr=False)
@@ -92,6 +109,28 @@ class FormResult(Result):
     noise: float = 0.0
     unresolved_beta: float = math.nan
     curved_beta: float = math.nan
+    first_order_beta: float = math.nan
+    correction_error: float = math.nan
+    correction_lines: int = 0
+    field_sensitivities: Mapping[str, FieldSensitivity] = field(
+        default_factory=dict, repr=False, compare=False
+    )
+    tangents: TangentSystem | None = field(default=None, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if math.isnan(self.first_order_beta):
+            object.__setattr__(self, "first_order_beta", self.beta)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as strict JSON data.
+
+        Returns:
+            Every field by name but `field_sensitivities` and `tangents`; what is not finite becomes None.
+        """
+        found = strict_json(replace(self, field_sensitivities={}, tangents=None))
+        del found["field_sensitivities"], found["tangents"]
+        return found
 
     @property
     def iterations(self) -> int:
@@ -103,4 +142,5 @@ class FormResult(Result):
             return math.nan, math.nan
         indices = self.beta, self.system_beta, self.unresolved_beta, self.curved_beta
         known = [beta for beta in indices if not math.isnan(beta)]
-        return min(known), max(known)
+        spread = 0.0 if math.isnan(self.correction_error) else CONFIDENCE * self.correction_error
+        return min(known) - spread, max(known) + spread

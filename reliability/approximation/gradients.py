@@ -6,23 +6,26 @@ normal space: the standard deviation of g over the slope.
 """
 
 import math
+from collections import deque
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri_exp
 
 from .. import checks
 from ..evaluation import Evaluator
-from ..protocols import SupportsDifferenceStep, SupportsNearby, implements
+from ..protocols import SupportsDifferenceStep, SupportsFieldSensitivities, SupportsNearby, implements
 from ..systems import Gate, gate_of
 from ..variables.distribution import Array
+from .planes import SAME_MODE as SAME_MODE
+from .planes import relevant_distance as relevant_distance
+from .subspace import Space, Subspace
+from .term_gradients import ByTerms, TermGradients
 
 MAX_BETA = 37.0  # Phi(-37) is about the smallest number that a float holds
-SAME_MODE = 0.9  # planes within this cosine are one failure mode, seen at neighbouring sections
 MAX_NOISE = 0.02  # more noise than this no step can average out, and FORM warns of it
-_RELEVANT_SHARE = 0.05  # a plane that adds less to pf moves beta by about 0.01
 _MIN_STEP = 1e-5  # well above the rounding of the map to physical values
 _CENTRAL_STEPS = 1e-3, 0.5  # a longer step would measure the surface's shape, not its slope
 _SMOOTH, _ROUGH = 1e-8, 2e-5  # noise below the first is rounding; above the second, differences are central
@@ -32,6 +35,9 @@ _HALF_LINE = 1.5  # the lesser scatter of two half lines understates the noise b
 _USUAL_BETA, _STEEPEST = 4, 10  # before any gradient, these bound the slope by the margin and by one secant
 _NOISE_RANGE = 10  # farther from its surface, a margin's slope says little about the noise there
 _SAME_RAY = 0.93  # within this cosine of a failed run, and beyond it, the model is likely to fail too
+_FEW_TERMS = 12  # of fields, beside their leading ones; differences in so many cost no more than an adjoint
+_ROUGH_GRADIENT = 0.4  # a tangent that may miss this share of its gradient serves only if there is no other
+_RECENT_RUNS = 3  # `nearby` and the adjoint need their centre to be one of them
 
 
 class Point(NamedTuple):
@@ -59,11 +65,22 @@ class Tangents(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Linearisation:
-    """All margins and their gradients at one point."""
+    """All margins and their gradients at one point.
+
+    With random fields most gradients are estimates, and `doubt` holds the share of each that may be missing.
+    """
 
     u: Array
     margins: Array
     jacobian: Array
+    doubt: Array | None = None
+
+    def amend(self, rows: Sequence[int], gradients: Array) -> None:
+        """Put exact gradients in the place of estimates."""
+        assert self.doubt is not None
+        self.jacobian[rows], self.doubt[rows] = gradients, 0.0
+        for name in ("slopes", "alphas", "betas"):
+            vars(self).pop(name, None)
 
     @cached_property
     def slopes(self) -> Array:
@@ -89,11 +106,6 @@ class Linearisation:
         return np.linalg.norm(self.feet(distance) - self.u, axis=1)
 
 
-def relevant_distance(distance: float) -> float:
-    """A plane beyond this adds little to the probability of one at `distance`."""
-    return -float(ndtri_exp(log_ndtr(-distance) + math.log(_RELEVANT_SHARE)))
-
-
 def _scatter(offsets: Array, values: Array) -> Array:
     """The standard deviation of each column about its parabola."""
     basis = np.vander(offsets, 3)
@@ -106,6 +118,9 @@ class Differences:
 
     Attributes:
         fast: Whether differences are taken through `g.nearby`.
+        has_adjoint: Whether `g.field_sensitivities` may be used.
+        space: The coordinates of all points and gradients here. Only the evaluator's are standard normal.
+        terms: The source of the derivatives by the terms of fields, unless those are few.
         gate: The system of the margins times `sign`.
         joint: Whether several margins must reach 0 together, or any one.
         incumbent: The nearest point seen beyond the surface. No design point can be farther.
@@ -114,8 +129,19 @@ class Differences:
         revised: By margin, a beta that a secant has corrected, and the length of the history at the time.
     """
 
-    def __init__(self, evaluator: Evaluator, *, fast: bool, step: float | None) -> None:
+    def __init__(
+        self, evaluator: Evaluator, *, fast: bool, step: float | None, gradient: str = "auto"
+    ) -> None:
         self.evaluator, self.fast = evaluator, fast and implements(evaluator.g, SupportsNearby)
+        self.has_adjoint = gradient in ("auto", "adjoint") and implements(
+            evaluator.g, SupportsFieldSensitivities
+        )
+        self.space, self.terms = Space(evaluator.dimension), None
+        if evaluator.dimension - len(evaluator.x) > (0 if gradient == "adjoint" else _FEW_TERMS):
+            self.space = Subspace(len(evaluator.x), evaluator.dimension)
+            self.terms = TermGradients(evaluator, self.space, self.has_adjoint)
+        self.dimension = self.space.dimension
+        self._recent: deque[bytes] = deque(maxlen=_RECENT_RUNS if self.fast else 1)
         self.step = None if step is None else checks.positive("step", step)
         self.sign, self.joint, self.noise, self.central = 1.0, False, 0.0, False
         self.incumbent: Point | None = None
@@ -127,7 +153,7 @@ class Differences:
 
     def start_at_origin(self) -> Array | None:
         """Set the sign and measure the noise at the origin. Returns its margins, or None if it has none."""
-        if (margins := self.at(origin := np.zeros(self.evaluator.dimension))) is None:
+        if (margins := self.at(origin := np.zeros(self.dimension))) is None:
             return None
         self.orient(self.evaluator.combine(margins), len(margins))
         if not self.fast:
@@ -144,7 +170,9 @@ class Differences:
 
     def margins(self, u: Array) -> Array:
         """At (points, n). Minus infinity has no gradient to follow, so it is treated as a failed run."""
-        margins = self.sign * self.evaluator.margins(u, in_process=self.fast)
+        is_local = self.fast or (self.has_adjoint and len(u) == 1 and bool(self.evaluator.x.fields))
+        margins = self.sign * self.evaluator.margins(self.space.lift(u), in_process=is_local)
+        self._recent.extend(point.tobytes() for point in u[-_RECENT_RUNS:])
         margins[np.isneginf(self.sign * margins).any(axis=1)] = np.nan
         if len(beyond := np.flatnonzero(self.is_beyond(margins))):
             k = beyond[np.argmin(np.linalg.norm(u[beyond], axis=1))]
@@ -176,7 +204,8 @@ class Differences:
     def _measure_noise(self, u: Array, margins: Array, spacing: float = _SPACING) -> None:
         """Fit a parabola to three more points on a short line, and to five more if that leaves a residual."""
         finite = np.isfinite(margins)
-        direction = np.cos(1 + 2.4 * np.arange(len(u)))  # by the golden angle, so that it favours no axis
+        # By the golden angle, so that it favours no axis.
+        direction = self.space.confined(np.cos(1 + 2.4 * np.arange(len(u))))
         direction /= np.linalg.norm(direction)
         rises = np.zeros((1, finite.sum()))
         for count in (4, len(_OFFSETS)):
@@ -237,26 +266,80 @@ class Differences:
         """None if the model fails at u, or on both sides of it along some axis."""
         if margins is None:
             return None
-        h = self.spacing
-        steps = h * np.eye(len(u))
-        with np.errstate(invalid="ignore"):
-            if self.central:
-                both = self._around(u, np.vstack([steps, -steps]))
-                ahead, behind = (both[: len(u)] - margins) / h, (margins - both[len(u) :]) / h
-                mean = np.where(np.isnan(behind), ahead, (ahead + behind) / 2)
-                slopes = np.where(np.isnan(ahead), behind, mean)
-            else:
-                slopes = (self._around(u, steps) - margins) / h
-                if (failed := np.isnan(slopes[:, np.isfinite(margins)]).any(axis=1)).any():
-                    slopes[failed] = (margins - self._around(u, -steps[failed])) / h
-        slopes[:, np.isinf(margins)] = 0
-        if not np.isfinite(slopes).all():
+        if (found := self.differentiate(u, margins, np.eye(self.space.named, self.dimension))) is None:
             return None
-        self.history.append(plane := Linearisation(u, margins, slopes.T))
+        rates, terms = found
+        if terms is None:
+            plane = Linearisation(u, margins, rates.T)
+        else:
+            terms.jacobian[:, : self.space.named] = rates.T
+            plane = Linearisation(u, margins, *terms)
+        self.history.append(plane)
         row = int(np.argmin(np.abs(plane.betas)))
         if abs(plane.margins[row]) < _NOISE_RANGE * plane.slopes[row]:
             self._set_noise(self.noise_at(plane, row))
         return plane
+
+    def differentiate(self, u: Array, margins: Array, axes: Array) -> tuple[Array, ByTerms | None] | None:
+        """The derivatives (axes, margins) along orthonormal named directions, and those by the terms."""
+        if self.terms is None:
+            rates = self._rates(partial(self._around, u), margins, axes)
+            return None if rates is None else (rates, None)
+        along = partial(self._rates_of_g, u, margins)
+        if (rates := along(np.vstack([self.space.lift(axes), self.terms.directions(u, margins)]))) is None:
+            return None
+        rates, further = rates[: len(axes)], rates[len(axes) :]
+        if self.has_adjoint:
+            self.revisit(u)
+        if (terms := self.terms.complete(u, self.sign * margins, rates.T @ axes, further, along)) is None:
+            return None
+        return self.sign * rates, ByTerms(self.sign * terms.jacobian, terms.doubt)
+
+    def make_exact(self, plane: Linearisation, rows: Sequence[int]) -> bool:
+        """Give these margins their own gradients. Returns whether the plane has changed."""
+        if self.terms is None or plane.doubt is None or not (rows := [k for k in rows if plane.doubt[k]]):
+            return False
+        if not self.terms.knows(plane.u, rows):
+            self.revisit(plane.u)
+        along = partial(self._rates_of_g, plane.u, plane.margins)
+        if (terms := self.terms.exact(plane.u, rows, plane.slopes[rows], along)) is None:
+            return False
+        plane.amend(rows, self.space.confined(plane.jacobian[rows]) + self.sign * terms)
+        return True
+
+    def revisit(self, u: Array) -> None:
+        """Run the model at u again, unless that was one of its last runs."""
+        if u.tobytes() not in self._recent:
+            self.at(u)
+
+    def _rates_of_g(self, u: Array, margins: Array, directions: Array) -> Array | None:
+        """Without the sign, along directions of standard normal space."""
+        centre, evaluator = self.space.lift(u), self.evaluator
+
+        def around(steps: Array) -> Array:
+            if self.fast:
+                return evaluator.nearby(centre, centre + steps)
+            self._recent.clear()
+            return evaluator.margins(centre + steps)
+
+        return self._rates(around, self.sign * margins, directions)
+
+    def _rates(self, around: Callable[[Array], Array], margins: Array, directions: Array) -> Array | None:
+        """The derivatives (directions, margins), from the margins that `around` gives after some steps."""
+        h, count = self.spacing, len(directions)
+        steps = h * directions
+        with np.errstate(invalid="ignore"):
+            if self.central:
+                both = around(np.vstack([steps, -steps]))
+                ahead, behind = (both[:count] - margins) / h, (margins - both[count:]) / h
+                mean = np.where(np.isnan(behind), ahead, (ahead + behind) / 2)
+                slopes = np.where(np.isnan(ahead), behind, mean)
+            else:
+                slopes = (around(steps) - margins) / h
+                if (failed := np.isnan(slopes[:, np.isfinite(margins)]).any(axis=1)).any():
+                    slopes[failed] = (margins - around(-steps[failed])) / h
+        slopes[:, np.isinf(margins)] = 0
+        return slopes if np.isfinite(slopes).all() else None
 
     def refine(self, plane: Linearisation) -> Linearisation | None:
         """Measure the noise again at this point, and linearise by central differences from now on."""
@@ -266,7 +349,7 @@ class Differences:
 
     def behind_failed_run(self, u: Array) -> bool:
         """Whether u lies on about the same ray as a failed run, and no nearer."""
-        least = _SAME_RAY * np.linalg.norm(u)
+        least, u = _SAME_RAY * np.linalg.norm(u), self.space.lift(u)
         return any(run.u @ u > max(least, run.distance) * run.distance for run in self.evaluator.failures)
 
     def tangents(self, distance: float) -> Tangents:
@@ -275,7 +358,10 @@ class Differences:
         The best was taken nearest to where that margin would matter beside a design point at this
         distance. One from elsewhere can look far too near, as a lognormal strength's does from the origin.
         """
-        gaps = [plane.gaps(distance) for plane in self.history]
+        gaps = [
+            plane.gaps(distance) + (0 if plane.doubt is None else MAX_BETA * (plane.doubt > _ROUGH_GRADIENT))
+            for plane in self.history
+        ]
         best = np.where([plane.slopes > 0 for plane in self.history], gaps, np.inf).argmin(axis=0)
         alphas = np.array([self.history[k].alphas[row] for row, k in enumerate(best)])
         betas = np.array([self.history[k].betas[row] for row, k in enumerate(best)])

@@ -41,22 +41,34 @@ class GuidedDifferences(Differences):
     `unseen` holds the margins, far from the surface, whose gradients lie much outside those directions.
     """
 
-    def __init__(self, evaluator: Evaluator, step: float | None, alphas: Array, tolerance: float) -> None:
-        super().__init__(evaluator, fast=True, step=step)
-        self.directions, self._tolerance = _directions(alphas), tolerance
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        step: float | None,
+        alphas: Array,
+        tolerance: float,
+        gradient: str = "auto",
+    ) -> None:
+        super().__init__(evaluator, fast=True, step=step, gradient=gradient)
+        self.directions, self._tolerance = _directions(alphas[:, : self.space.named]), tolerance
+        if self.terms:
+            self.terms.explores = False
         self.unseen: set[int] = set()
 
     def linearise(self, u: Array, margins: Array | None) -> Linearisation | None:
         if margins is not None and self.directions is not None:
-            with np.errstate(invalid="ignore"):
-                rates = (self._around(u, self.spacing * self.directions) - margins) / self.spacing
-            rates[:, np.isinf(margins)] = 0
-            plane = Linearisation(u, margins, rates[:-1].T @ self.directions[:-1])
-            missed = np.abs(rates[-1]) * math.sqrt(len(u) - len(rates) + 1)
-            if np.isfinite(rates).all() and self._is_complete(plane, missed):
-                self.history.append(plane)
-                self.unseen.update(np.flatnonzero(missed > _UNSEEN * plane.slopes).tolist())
-                return plane
+            named = self.space.named
+            axes = np.pad(self.directions, ((0, 0), (0, self.dimension - named)))
+            if found := self.differentiate(u, margins, axes):
+                rates, terms = found
+                plane = Linearisation(u, margins, rates[:-1].T @ axes[:-1])
+                if terms:
+                    plane = Linearisation(u, margins, plane.jacobian + terms.jacobian, terms.doubt)
+                missed = np.abs(rates[-1]) * math.sqrt(named - len(rates) + 1)
+                if self._is_complete(plane, missed):
+                    self.history.append(plane)
+                    self.unseen.update(np.flatnonzero(missed > _UNSEEN * plane.slopes).tolist())
+                    return plane
             self.directions = None
         return super().linearise(u, margins)
 

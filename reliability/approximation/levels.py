@@ -14,6 +14,7 @@ from scipy.special import ndtr
 from ..evaluation import Evaluator
 from ..failures import UNKNOWN_CAUSES
 from ..variables.distribution import Array
+from .field_effects import MESH_WARNING
 from .first_order import SYSTEM_WARNING, first_order_result, system_warning
 from .form_result import FormResult
 from .gradients import SAME_MODE, Differences, Linearisation
@@ -37,8 +38,10 @@ _MOST_REPEATS = 2  # of the cheap model's failed runs of one cause; a collapse c
 class _Accurate(GuidedDifferences):
     """Remembers where it was run, and starts without a run at the origin."""
 
-    def __init__(self, evaluator: Evaluator, step: float | None, alphas: Array, tolerance: float) -> None:
-        super().__init__(evaluator, step, alphas, tolerance)
+    def __init__(
+        self, evaluator: Evaluator, step: float | None, alphas: Array, tolerance: float, gradient: str
+    ) -> None:
+        super().__init__(evaluator, step, alphas, tolerance, gradient)
         self.visited: list[Array] = []
 
     def margins(self, u: Array) -> Array:
@@ -56,12 +59,18 @@ class _Accurate(GuidedDifferences):
             return None
         at_origin = self.evaluator.combine(_at_origin(plane)) if abs(beta) < _NEAR_ORIGIN else beta
         self.orient(at_origin, len(plane.margins))
-        self.history[-1] = Linearisation(u, self.sign * plane.margins, self.sign * plane.jacobian)
+        self.history[-1] = Linearisation(
+            u, self.sign * plane.margins, self.sign * plane.jacobian, plane.doubt
+        )
         return self.history[-1]
 
 
 def correct_design_point(
-    rough: FormResult, evaluator: Evaluator, tolerance: float, step: float | None = None
+    rough: FormResult,
+    evaluator: Evaluator,
+    tolerance: float,
+    step: float | None = None,
+    gradient: str = "auto",
 ) -> FormResult | None:
     """The accurate model's result, or None if it needs a whole search of its own.
 
@@ -70,12 +79,14 @@ def correct_design_point(
         evaluator: The accurate model.
         tolerance: The accuracy of beta.
         step: The difference step, in standard deviations.
+        gradient: As in `form`.
     """
     if not rough.converged or rough.design_points[0].kinked or math.isfinite(rough.unresolved_beta):
         return None
     alphas = [rough.design_points[0].direction, *_modes_within(rough, abs(rough.beta) + LEVEL_RANGE)]
-    model = _Accurate(evaluator, step, np.array(alphas), tolerance)
-    if (first := model.start_near(np.array(rough.design_points[0].u), rough.beta)) is None:
+    model = _Accurate(evaluator, step, np.array(alphas), tolerance, gradient)
+    start = model.space.adopt(np.array(rough.design_points[0].u))
+    if (first := model.start_near(start, rough.beta)) is None:
         return None
     if model.gate.gates:  # the cut sets of a nested system have no counterparts on another mesh
         return None
@@ -104,7 +115,7 @@ def repeat_failed_runs(rough: FormResult, model: Differences, distance: float) -
         limit = math.inf if cause in UNKNOWN_CAUSES and rough.pf_unknown else distance
         runs = [run for run in rough.failures if run.cause == cause and run.distance < limit]
         for run in runs[:_MOST_REPEATS]:
-            if model.at(np.array(run.u)) is None:
+            if model.at(model.space.adopt(np.array(run.u))) is None:
                 break
 
 
@@ -128,7 +139,16 @@ def _nearest_row(plane: Linearisation, joint: bool) -> int | None:
 def _follow_other_modes(model: _Accurate, searches: MultiStart, rough: FormResult) -> bool:
     """One run tests each mode that might lead on this model. Returns whether all could be settled."""
     found = searches.found
-    tested = [found.points[0].alpha]
+    # With fields, both sides of a tilt are wanted as design points.
+    twins = [
+        point for point in rough.design_points[1:2] if model.terms and point.beta < rough.beta + LEVEL_RANGE
+    ]
+    for point in twins:
+        if point.direction @ rough.design_points[0].direction < 0 and not model.joint and model.sign > 0:
+            u = model.space.adopt(np.array(point.u))
+            if plane := model.linearise(u, model.at(u)):
+                found.add(searches.search.run(plane, _nearest_row(plane, joint=False), "mode"))
+    tested = [point.alpha for point in found.points]
     for direction in _other_directions(searches, rough):
         if (np.array(tested) @ direction).max() > SAME_MODE:
             continue
@@ -154,7 +174,7 @@ def _other_directions(searches: MultiStart, rough: FormResult) -> Iterator[Array
     """The cheap model's other modes, and then margins that it may have been too coarse to show."""
     nearest = searches.found.points[0]
     shift = abs(nearest.distance - abs(rough.beta))
-    yield from _modes_within(rough, abs(rough.beta) + LEVEL_RANGE + shift)
+    yield from map(searches.model.space.adopt, _modes_within(rough, abs(rough.beta) + LEVEL_RANGE + shift))
     if not searches.model.joint:
         plane = nearest.plane
         for row in np.argsort(plane.betas, kind="stable"):
@@ -181,6 +201,7 @@ def _with_the_system(found: FormResult, rough: FormResult, *, is_series: bool) -
     )
     said = {run.message for run in rough.failures}
     doubts = [text for text in rough.warnings if not any(text.endswith(f": {words}") for words in said)]
+    doubts = [text for text in doubts if not text.startswith(MESH_WARNING)]
     warnings = [text for text in (*found.warnings, *doubts) if not text.startswith(SYSTEM_WARNING)]
     points = [np.array(point.u) for point in found.design_points]
     others = [u for u in rough.modes[1:] if all(_cosine(np.array(u), own) < SAME_MODE for own in points)]

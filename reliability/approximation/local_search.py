@@ -47,8 +47,7 @@ class LocalSearch:
         path, radius, may_refine, failed_at_start = [here], MAX_RADIUS, not model.fast, evaluator.failed_runs
         usual_budget = _FAILED_RUNS_EXPENSIVE if evaluator.expensive else _FAILED_RUNS
         for _ in range(problem.max_iterations):
-            problem.rows = active_set.update(here)
-            if (step := solve_subproblem(problem, path)) is None:
+            if (step := self._step(active_set, path)) is None:
                 return Failure.ZERO_GRADIENT
             if outcome := self._stop(path, step, cutoff):
                 return outcome
@@ -78,6 +77,15 @@ class LocalSearch:
             if stagnates(problem, path):
                 return Failure.STALLED
         return Failure.MAX_ITERATIONS
+
+    def _step(self, active_set: ActiveSet, path: list[Linearisation]) -> Step | None:
+        """From the last iterate. It rests on no gradient that is only an estimate."""
+        problem = self.problem
+        while True:
+            problem.rows = active_set.update(path[-1])
+            step = solve_subproblem(problem, path)
+            if not problem.model.make_exact(path[-1], step.rows if step else problem.rows):
+                return step
 
     def _stop(self, path: list[Linearisation], step: Step, cutoff: float) -> Outcome | None:
         """Record the last iterate, and return the outcome if the search ends there."""

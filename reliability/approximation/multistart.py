@@ -52,7 +52,7 @@ class MultiStart:
 
     def __init__(self, problem: Problem, origin: Array, seed: int) -> None:
         self.problem, self.model, self.origin, self.seed = problem, problem.model, origin, seed
-        self.dimension, self.expensive = self.model.evaluator.dimension, self.model.evaluator.expensive
+        self.dimension, self.expensive = self.model.dimension, self.model.evaluator.expensive
         self.search, self.found = LocalSearch(problem), Solutions(self.model.joint)
         self._unfinished: list[int] = []
 

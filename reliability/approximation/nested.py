@@ -63,9 +63,8 @@ class NestedSearch(MultiStart):
         """A member that stands in several places of the system is one margin."""
         first: dict[bytes, int] = {}
         # Margins that only touch at the origin differ elsewhere.
-        elsewhere = (
-            self.model.at(np.cos(1 + 2.4 * np.arange(self.dimension))) if self._has_twins(plane) else None
-        )
+        aside = self.model.space.confined(np.cos(1 + 2.4 * np.arange(self.dimension)))
+        elsewhere = self.model.at(aside) if self._has_twins(plane) else None
         if elsewhere is None:
             return
         keys = np.column_stack([plane.margins, elsewhere, plane.jacobian])

@@ -9,6 +9,8 @@ from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 from ..variables.distribution import Array
 
+SAME_MODE = 0.9  # planes within this cosine are one failure mode, seen at neighbouring sections
+_RELEVANT_SHARE = 0.05  # a plane that adds less to pf moves beta by about 0.01
 _POINTS = 2**13  # quasi-random, so that pf is good to a fraction of a per cent
 _NEGLIGIBLE = 16  # a plane whose probability is e^-16 of the largest adds nothing
 _MAX_PAIRED = 50  # the least likely planes give the tightest pairwise bound
@@ -21,6 +23,11 @@ def sobol_normals(size: int, dimension: int, seed: int | np.random.Generator = 0
 
 def unit_vectors(vectors: Array) -> Array:
     return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+
+
+def relevant_distance(distance: float) -> float:
+    """A plane beyond this adds little to the probability of one at `distance`."""
+    return -float(ndtri_exp(log_ndtr(-distance) + math.log(_RELEVANT_SHARE)))
 
 
 def least_distance(alphas: Array, betas: Array, *, active: bool = False) -> tuple[Array, Array] | None:

@@ -3,8 +3,6 @@
 import math
 from typing import Any, Literal
 
-import numpy as np
-
 from .. import checks
 from ..evaluation import Evaluator, OutOfCalls
 from ..variables.vector import RandomVector
@@ -32,6 +30,7 @@ def preliminary_form(
     budget = evaluator.max_calls
     if search == "auto":
         affordable = not evaluator.expensive and budget >= _GLOBAL_BUDGET * evaluator.dimension
+        affordable &= evaluator.dimension == len(evaluator.x)
         search = "global" if affordable else "local"
     evaluator.max_calls = budget // 2
     try:
@@ -48,7 +47,17 @@ def direction_fields(result: FormResult) -> dict[str, Any]:
 
 def require_same_variables(result: FormResult, x: RandomVector) -> None:
     point = result.design_points[0]
-    if list(point.alpha) != list(x) or not np.allclose(
-        [x.to_physical(point.u)[name] for name in x], [point.values[name] for name in x], rtol=1e-9, atol=0
-    ):
-        raise ValueError("The FORM result belongs to other variables. Run form() again with this x.")
+    if list(point.alpha) == list(x) and len(point.u) == x.dimension:
+        values, fields = x.to_physical(point.u), x.fields
+        if all(
+            values[name] == point.values[name]
+            if name in fields
+            else _is_close(values[name], point.values[name])
+            for name in x
+        ):
+            return
+    raise ValueError("The FORM result belongs to other variables. Run form() again with this x.")
+
+
+def _is_close(value: float, other: object) -> bool:
+    return isinstance(other, float | int) and math.isclose(value, other, rel_tol=1e-9)

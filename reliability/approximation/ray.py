@@ -1,7 +1,7 @@
 """Where a costly margin runs out along a ray: secant steps, safeguarded by a bracket (after Dekker 1969)."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -62,12 +62,24 @@ class Ray:
         Both grow by `relative` times the way from `start`. A root needs a margin below `residual` too, since
         a slope near collapse may be far too steep. A second call goes on from the known values.
         """
+        steps = self.steps(start, tolerance, width, relative, residual)
+        try:
+            while True:
+                t = next(steps)
+                self.values[t] = self.margin(t)
+        except StopIteration as end:
+            return end.value
+
+    def steps(
+        self, start: float, tolerance: float, width: float, relative: float = 0.0, residual: float = math.inf
+    ) -> Generator[float, None, Crossing]:
+        """`crossing` for a caller that runs many rays together: it adds to `values` each distance yielded."""
         t: float | None = start
         for step in range(_MAX_STEPS):
             if t is None:
                 break
             if t not in self.values:
-                self.values[t] = self.margin(t)
+                yield t
             slack = relative * abs(t - start)
             if found := self._settled(tolerance + slack, width + slack, residual):
                 return found

@@ -39,13 +39,14 @@ def sensitivities(result: FormResult, x: RandomVector) -> dict[str, Sensitivity]
         x: The random variables of that result.
 
     Returns:
-        A `Sensitivity` by name; NaN for a variable with no finite variance.
+        A `Sensitivity` by name; NaN for a variable with no finite variance, and for a field.
     """
     if not isinstance(result, FormResult) or not result.converged:
         raise ValueError("Sensitivities need a converged result of form().")
     require_same_variables(result, x)
-    alpha = np.array(list(result.alpha.values()))
-    z = x.cholesky @ result.design_points[0].u
+    # A plain variable has a part in the first axes alone.
+    point = result.design_points[0]
+    alpha, z = point.direction[: len(x)], x.cholesky @ point.u[: len(x)]
 
     def derivative(index: int, name: str, by_mean: float, by_std: float) -> float:
         marginal = x[name]
@@ -63,7 +64,7 @@ def sensitivities(result: FormResult, x: RandomVector) -> dict[str, Sensitivity]
 
     found = {
         name: Sensitivity(derivative(i, name, 1, 0), derivative(i, name, 0, 1))
-        if np.isfinite(x[name].std)
+        if np.isfinite(x[name].std) and name not in x.fields
         else Sensitivity(np.nan, np.nan)
         for i, name in enumerate(x)
     }

@@ -17,8 +17,9 @@ from ..variables.distribution import Array, normal_density
 from ..variables.vector import RandomVector
 from .curvature_check import CURVATURE_WARNING
 from .first_order import MINOR_MODE, SYSTEM_WARNING
-from .form_result import DesignPoint, FormResult
+from .form_result import CONFIDENCE, DesignPoint, FormResult
 from .gradients import Differences
+from .line_correction import Level, corrected
 from .planes import any_fails
 from .preliminary import Search, direction_fields, preliminary_form
 
@@ -68,6 +69,9 @@ def sorm(
 
     For n variables, each design point costs about n^2 calls, or n gradients through `g.nearby`.
 
+    Random fields have too many curvatures for that, and the formulae do not hold for their sum. The lines of
+    `form` then measure the effect of all together, so `betas` and `curvatures` are empty.
+
     Args:
         g: The limit state. It takes the variables by name and returns one margin or several; g <= 0 fails.
         x: The random variables.
@@ -89,6 +93,8 @@ def sorm(
     step = None if step is None else checks.positive("step", step)
     evaluator = Evaluator(g, x, "sorm", system, vectorized, executor, progress)
     first = preliminary_form(evaluator, form_result, search, seed)
+    if first.converged and x.dimension > len(x):
+        return _by_lines(evaluator, first, seed)
     fields: dict[str, Any] = {"beta": math.nan, "pf": math.nan, "converged": False}
     warnings = [text for text in first.warnings if not text.startswith((SYSTEM_WARNING, CURVATURE_WARNING))]
     if first.converged:
@@ -97,6 +103,19 @@ def sorm(
         except _NotApplicable as error:
             warnings.append(str(error))
     return SormResult(form_beta=first.beta, warnings=tuple(warnings), **fields, **evaluator.tally())
+
+
+def _by_lines(evaluator: Evaluator, first: FormResult, seed: int | None) -> SormResult:
+    found = corrected(Level(evaluator, first), seed=seed or 0)
+    beta, spread = found.beta, CONFIDENCE * found.correction_error
+    fields: dict[str, Any] = {"beta": beta, "pf": found.pf, "converged": True, **direction_fields(found)}
+    if math.isfinite(spread):
+        fields["interval"] = float(ndtr(-beta - spread)), float(ndtr(-beta + spread))
+    elif spread > 0:
+        fields = {"beta": math.nan, "pf": math.nan, "converged": False}
+    return SormResult(
+        form_beta=found.first_order_beta, warnings=found.warnings, **fields, **evaluator.tally()
+    )
 
 
 class _NotApplicable(Exception):
@@ -159,11 +178,11 @@ def _system_index(
     """FORM's system, scaled by what the curvatures do to the union of the design points' planes."""
     sign = -1.0 if first.beta < 0 else 1.0
     distances = np.array([abs(point.beta) for point in points])
-    corrected = [paraboloid_probability(d, k, formula) for d, k in zip(distances, curvatures, strict=True)]
-    if np.isnan(corrected).any():
+    curved = [paraboloid_probability(d, k, formula) for d, k in zip(distances, curvatures, strict=True)]
+    if np.isnan(curved).any():
         return math.nan
     alphas = np.array([point.direction for point in points])
-    moved = np.array([reliability_index(p) for p in corrected])
+    moved = np.array([reliability_index(p) for p in curved])
     p = ndtr(-sign * first.system_beta) * any_fails(alphas, moved)[0] / any_fails(alphas, distances)[0]
     return sign * reliability_index(p) if 0 < p < 1 else math.nan
 

@@ -63,7 +63,10 @@ def solve_subproblem(problem: Problem, path: list[Linearisation]) -> Step | None
         rows = rows[[np.argmax(here.betas[rows])]]
         target, multipliers = here.betas[rows] @ here.alphas[rows], np.zeros(1)
         alpha, distance = here.alphas[rows[0]], float(here.betas[rows[0]])
-    move, basis = target - here.u, null_space(here.alphas[rows])
+    used = problem.model.space.used
+    move, basis = target - here.u, null_space(here.alphas[rows, :used])
+    if used < len(move):
+        basis = np.pad(basis, ((0, len(move) - used), (0, 0)))
     reduction = float(np.linalg.norm(basis.T @ move)) ** 2
     if len(path) > 1 and reduction > 0 and distance < MAX_BETA:
         hessian = lagrangian_hessian(path[-_MEMORY:], rows, multipliers / here.slopes[rows])
