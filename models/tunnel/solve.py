@@ -24,8 +24,9 @@ def analyse(section: SectionInput, site: Site, like: TunnelResult | bytes | None
     packed, starts = _unpacked(like) if isinstance(like, bytes) else (b"", {})
     steps = unpack_steps(packed) if packed else []
     earlier = like if isinstance(like, TunnelResult) and like.site.generated is site.generated else None
-    result = TunnelResult(section, plan(section), site, None)
-    model = structure(section, result.sequence, site)
+    sequence = plan(section)
+    model = structure(section, sequence, site)
+    result = TunnelResult(section, sequence, site, None, model=model)
     if section.safety:
         result = _reduce_strength(result, model, earlier.safety if earlier else starts)
         if result.collapsed:
@@ -68,7 +69,7 @@ def analyse_nearby(
         analyses = base.analysis.nearby(models, threads=threads)
         results = [replace(result, analysis=own) for result, own in zip(results, analyses, strict=True)]
     for stage, safety in base.safety.items():
-        factors = safety.nearby([_for_stage(model, stage) for model in models], threads=threads)
+        factors = safety.nearby([for_stage(model, stage) for model in models], threads=threads)
         results = [
             replace(result, factors={**result.factors, stage: float(factor)})
             for result, factor in zip(results, factors, strict=True)
@@ -84,7 +85,7 @@ def _reduce_strength(
     assert request
     for stage in result.sequence.checked_stages(request):
         last = found[stage] = fem.factor_of_safety(
-            _for_stage(model, stage), stage, flow=request.flow, like=like.get(stage)
+            for_stage(model, stage), stage, flow=request.flow, like=like.get(stage)
         )
         if last.factor < 1:
             break
@@ -97,6 +98,6 @@ def _reduce_strength(
     return result
 
 
-def _for_stage(model: fem.Model, stage: str) -> fem.Model:
+def for_stage(model: fem.Model, stage: str) -> fem.Model:
     """For the initial stage the bare ground need not stand first, or a slope could not go below 1."""
     return replace(model, stages=model.stages[1:]) if stage == INITIAL else model

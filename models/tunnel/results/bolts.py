@@ -14,6 +14,7 @@ from ....fem.elements.bolt import BoltPaths
 from ....fem.materials.structural import STRETCH
 from ....fem.mesh import Floats, Mesh
 from ..inputs.profile import BoltRow
+from ..setup.recent import Recent
 from .result import TunnelResult
 
 _TO_TIP = np.linspace(1, 0, 33)  # the stations of a bolt, in its length
@@ -52,16 +53,16 @@ class RowForces:
 def row_forces(result: TunnelResult, row: BoltRow) -> RowForces:
     """After the last stage."""
     paths, mesh, force = result.site.bolts[row.name], result.site.mesh, result.bolt_forces(row.name)
-    _, weights, to_tip, _ = paths.stations(mesh)
+    known = mesh.remember(("fit", row.name), lambda: Recent(1))
+    fit = known.get((paths, row.length), lambda: _Fit(paths, mesh, row.length))
     plastic_strain = result.state().states[f"bolts:{row.name}"][:, STRETCH].reshape(force.shape)
-    elastic, limits = force + row.E * math.pi * row.diameter**2 / 4 * plastic_strain, _limits(row, to_tip)
+    elastic, limits = force + row.E * math.pi * row.diameter**2 / 4 * plastic_strain, _limits(row, fit.to_tip)
     unloaded = elastic.clip(-limits, limits) - force
     # Rounding must not leave a yielded bolt a hair below its capacity, where it would count as safe.
     unloaded[np.abs(unloaded) < 1e-12 * np.abs(elastic)] = 0
 
-    stations = row.length * _TO_TIP
-    offsets, limits = to_tip - stations[:, None, None], _limits(row, stations)
-    elastic, unloaded = _fitted(np.array([elastic, unloaded]), offsets, weights, paths, mesh)
+    limits = _limits(row, fit.stations)
+    elastic, unloaded = fit(np.array([elastic, unloaded]))
     along = np.minimum(elastic.clip(-limits[:, None], limits[:, None]) - unloaded, limits[:, None])
     excess = (elastic - limits[0])[limits == limits[0]].max(axis=0).clip(min=0)
     return RowForces(along.max(axis=0), elastic.max(axis=0), -elastic.min(axis=0), limits[0], excess)
@@ -72,18 +73,26 @@ def _limits(row: BoltRow, to_tip: Floats) -> Floats:
     return capacity if row.bond is None else np.minimum(capacity, row.bond * to_tip)
 
 
-def _fitted(values: Floats, offsets: Floats, weights: Floats, paths: BoltPaths, mesh: Mesh) -> Floats:
-    """From (k, pieces, 3) values, at (stations, pieces, 3) offsets in m, to (k, stations, bolts)."""
-    corners = mesh.nodes[paths.nodes[:, :3]]
-    sides = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2)
-    deviation = _DEVIATION * sides.mean(axis=1, keepdims=True)
-    kernel = weights / deviation * np.exp(-((offsets / deviation) ** 2) / 2)
-    starts = np.flatnonzero(np.diff(paths.bolt, prepend=-1))
+class _Fit:
+    """From (k, pieces, 3) values to (k, stations, bolts)."""
 
-    def mean(terms: Floats) -> Floats:
-        return np.add.reduceat((kernel * terms).sum(axis=-1), starts, axis=-1) / total
+    def __init__(self, paths: BoltPaths, mesh: Mesh, length: float) -> None:
+        _, weights, self.to_tip, _ = paths.stations(mesh)
+        self.stations = length * _TO_TIP
+        offsets = self.to_tip - self.stations[:, None, None]
+        corners = mesh.nodes[paths.nodes[:, :3]]
+        sides = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2)
+        deviation = _DEVIATION * sides.mean(axis=1, keepdims=True)
+        self._kernel = weights / deviation * np.exp(-((offsets / deviation) ** 2) / 2)
+        self._starts = np.flatnonzero(np.diff(paths.bolt, prepend=-1))
+        self._total = np.add.reduceat(self._kernel.sum(axis=-1), self._starts, axis=-1)
+        self._centre = self._mean(offsets)
+        self._centred = offsets - self._centre[:, paths.bolt, None]
+        self._variance = self._mean(self._centred**2)
 
-    total = np.add.reduceat(kernel.sum(axis=-1), starts, axis=-1)
-    centre = mean(offsets)
-    centred = offsets - centre[:, paths.bolt, None]
-    return mean(values[:, None]) - centre * mean(values[:, None] * centred) / mean(centred**2)
+    def __call__(self, values: Floats) -> Floats:
+        covariance = self._mean(values[:, None] * self._centred)
+        return self._mean(values[:, None]) - self._centre * covariance / self._variance
+
+    def _mean(self, terms: Floats) -> Floats:
+        return np.add.reduceat((self._kernel * terms).sum(axis=-1), self._starts, axis=-1) / self._total

@@ -19,7 +19,7 @@ _AVERAGING = 1 / 16
 _BEARING_FAILURE = 0.1  # a foundation's settlement over its width, the customary end of a load test
 _STRETCHES = 4  # of an open face, each with a margin of its own, so that a search sees crown and floor
 _AT_REST = 0.1  # of the limit; without it the margin of ground that hardly moves would be steep and huge
-_SIMPSON = np.array([1, 1, 4]) / 6
+SIMPSON = np.array([1, 1, 4]) / 6
 
 
 def can_collapse(section: SectionInput) -> bool:
@@ -47,12 +47,16 @@ def governing_stage(largest_ratios: Floats) -> int:
 
 def _foundations(result: TunnelResult) -> Floats:
     """The buildings, as they are loaded."""
-    mesh, ratios = result.site.mesh, [0.0]
+    ratios = [0.0]
     for building in result.section.buildings:
-        sides = mesh.line(f"building:{building.name}")
-        moved = np.average(_SIMPSON @ result.loading_displacement()[sides], 0, _lengths(mesh, sides))
+        moved = result.reading(_loading_movement, f"building:{building.name}")
         ratios.append(np.hypot(*moved) / (_BEARING_FAILURE * building.width))
     return np.array([max(ratios)])
+
+
+def _loading_movement(result: TunnelResult, line: str) -> Floats:
+    mesh, sides = result.site.mesh, result.site.mesh.line(line)
+    return np.average(SIMPSON @ result.loading_displacement()[sides], 0, _lengths(mesh, sides))
 
 
 def _boundaries(result: TunnelResult, stage: int) -> Floats:
@@ -78,17 +82,23 @@ def _open_face(mesh: Mesh, stage: int, parts: frozenset[str]) -> Indices:
 
 
 def _averaged(result: TunnelResult, stage: int, sides: Indices, width: float) -> Floats:
-    """The size of the mean displacement around the middle of each side."""
-    mesh = result.site.mesh
+    return np.hypot(*result.reading(mean_displacements, sides, width, stage).T)
 
+
+def mean_displacements(result: TunnelResult, sides: Indices, width: float, stage: int) -> Floats:
+    """(sides, 2), around the middle of each side."""
+    weights = averaging_weights(result.site.mesh, sides, width)
+    return weights @ (SIMPSON @ result.displacement_of(sides, stage))
+
+
+def averaging_weights(mesh: Mesh, sides: Indices, width: float) -> Floats:
     def weigh() -> Floats:
         middles = mesh.nodes[sides[:, 2]] @ [1, 1j]
         distances = np.abs(middles[:, None] - middles) / (_AVERAGING * width)
         weights = np.exp(-(distances**2) / 2) * _lengths(mesh, sides)
         return weights / weights.sum(axis=1, keepdims=True)
 
-    weights = mesh.remember(("averaging", sides.tobytes()), weigh)
-    return np.hypot(*(weights @ (_SIMPSON @ result.displacement_of(sides, stage))).T)
+    return mesh.remember(("averaging", sides.tobytes()), weigh)
 
 
 def _lengths(mesh: Mesh, sides: Indices) -> Floats:

@@ -1,6 +1,11 @@
-"""The named outputs of a tunnel, with the smooth branches behind them."""
+"""The named outputs of a tunnel, with the smooth branches behind them.
+
+This code is also what `derivatives` differences, so a new output needs no formula there. To keep that
+cheap, put it behind `found.wants`, and take any costly part of it through `result.reading`.
+"""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -56,11 +61,20 @@ def output_units(section: SectionInput) -> dict[str, str]:
 
 
 @dataclass
-class _Outputs:
+class Outputs:
+    """The numbers of a `Response`, and what its tables need. With `only`, others may be left out."""
+
+    only: Collection[str] | None = None
     outputs: dict[str, Any] = field(default_factory=dict)
     components: dict[str, Floats] = field(default_factory=dict)
     largest_of: dict[str, Floats] = field(default_factory=dict)
     least_of: dict[str, Floats] = field(default_factory=dict)
+    utilisations: dict[int, Floats] = field(default_factory=dict)
+    bolts: dict[str, RowForces] = field(default_factory=dict)
+    ratios: list[Floats] = field(default_factory=list)
+
+    def wants(self, *beginnings: str) -> bool:
+        return self.only is None or any(name.startswith(beginnings) for name in self.only)
 
     def largest(self, name: str, *branches: Any, count: int | None = None) -> None:
         self.largest_of[name] = np.concatenate([-_binned(-np.ravel(values), count) for values in branches])
@@ -79,55 +93,74 @@ def respond(result: TunnelResult, reference: Site, *, tables: bool = True) -> Re
 
     Without `tables` the response serves a gradient, which reads no warnings either.
     """
-    found, section = _Outputs(), result.section
-    utilisations: dict[int, Floats] = {}
-    bolts: dict[str, RowForces] = {}
-    ratios: list[Floats] = []
-    if section.safety:
-        factors = list(result.factors.values())
-        unreached = len(result.sequence.checked_stages(section.safety)) - len(factors)
-        found.least_of["safety.factor"] = np.array(factors + factors[-1:] * unreached)
-        found.outputs["safety.factor"] = min(factors)
-    if result.analysis is not None:
-        utilisations = _lining(found, result, reference) if section.lining else {}
-        _ground(found, result, reference)
-        if can_collapse(section):
-            ratios = movement_ratios(result)
-            margins = found.least_of["tunnel.collapse_margin"] = collapse_margins(ratios)
-            found.outputs["tunnel.collapse_margin"] = float(margins.min())
-        for building in section.buildings:
-            _building(found, result, building)
-        for _, _, row in bolt_rows(section):
-            _bolts(found, row, bolts.setdefault(row.name, row_forces(result, row)))
+    found = gather(result, reference)
     return Response(
-        outputs={name: found.outputs.get(name, math.nan) for name in output_units(section)},
+        outputs={name: found.outputs.get(name, math.nan) for name in output_units(result.section)},
         components=found.components,
         largest_of=found.largest_of,
         least_of=found.least_of,
-        warnings=result_warnings(result, utilisations, bolts) if tables else (),
-        tables=result_tables(result, utilisations, ratios, bolts) if tables else {},
+        warnings=result_warnings(result, found.utilisations, found.bolts) if tables else (),
+        tables=result_tables(result, found.utilisations, found.ratios, found.bolts) if tables else {},
         detail=result,
         collapse=result.failure if result.collapsed else "",
     )
 
 
-def _ground(found: _Outputs, result: TunnelResult, reference: Site) -> None:
-    area = 0.0
-    for profile in result.section.profiles.values():
-        name, own = profile.name, result.opening_area(profile.name)
-        values = (*result.closure(name), result.swept_area(f"profile:{name}") / own)
-        found.outputs.update(zip((f"{name}.{key}" for key in _OPENING), values, strict=True))
-        area += own * result.site.copies(name)
-    x, settlement, _ = result.trough()
-    found.largest("surface.settlement", settlement, count=2 * len(reference.mesh.line("surface")) + 1)
-    if area:
-        peck = fit_trough(x, settlement)
-        fitted = (peck.settlement, peck.width, peck.volume / area) if peck else (math.nan,) * 3
-        trough = (result.swept_area(GROUND_SURFACE) / area, *fitted)
-        found.outputs.update(zip((f"surface.{key}" for key in _TROUGH), trough, strict=True))
+def gather(result: TunnelResult, reference: Site, only: Collection[str] | None = None) -> Outputs:
+    found, section = Outputs(only), result.section
+    if section.safety and found.wants("safety."):
+        factors = list(result.factors.values())
+        unreached = len(result.sequence.checked_stages(section.safety)) - len(factors)
+        found.least_of["safety.factor"] = np.array(factors + factors[-1:] * unreached)
+        found.outputs["safety.factor"] = min(factors)
+    if result.analysis is None:
+        return found
+    if section.lining and found.wants("lining."):
+        found.utilisations = _lining(found, result, reference)
+    _ground(found, result, reference)
+    if can_collapse(section) and found.wants("tunnel.collapse_margin"):
+        found.ratios = movement_ratios(result)
+        margins = found.least_of["tunnel.collapse_margin"] = collapse_margins(found.ratios)
+        found.outputs["tunnel.collapse_margin"] = float(margins.min())
+    for building in section.buildings:
+        if found.wants(f"{building.name}."):
+            _building(found, result, building)
+    for _, _, row in bolt_rows(section):
+        if found.wants(f"{row.name}."):
+            _bolts(found, row, found.bolts.setdefault(row.name, row_forces(result, row)))
+    return found
 
 
-def _lining(found: _Outputs, result: TunnelResult, reference: Site) -> dict[int, Floats]:
+def _ground(found: Outputs, result: TunnelResult, reference: Site) -> None:
+    openings = [profile.name for profile in result.section.profiles.values()]
+    for name in openings:
+        if found.wants(*(keys := [f"{name}.{key}" for key in _OPENING])):
+            loss = result.swept_area(f"profile:{name}") / result.opening_area(name)
+            found.outputs.update(zip(keys, (*result.closure(name), loss), strict=True))
+    if not found.wants("surface."):
+        return
+    found.largest("surface.settlement", result.trough()[1], count=2 * len(reference.mesh.line("surface")) + 1)
+    if area := sum(result.opening_area(name) * result.site.copies(name) for name in openings):
+        found.outputs["surface.volume_loss"] = result.swept_area(GROUND_SURFACE) / area
+        if found.wants("surface.peck"):
+            deepest, width, volume = result.reading(peck_curve, -1).tolist()
+            found.outputs |= {"surface.peck_settlement": deepest, "surface.peck_width": width}
+            found.outputs["surface.peck_volume_loss"] = volume / area
+
+
+def peck_curve(result: TunnelResult, stage: int) -> Floats:
+    """Its settlement, width and volume; NaN where no trough forms."""
+    peck = fit_trough(*result.trough(stage)[:2])
+    return np.array((peck.settlement, peck.width, peck.volume) if peck else (math.nan,) * 3)
+
+
+def lining_checks(result: TunnelResult, stages: tuple[int, ...]) -> Floats:
+    """The `section_checks` of these stages, one after the other."""
+    together = joined([forces for stage in stages if (forces := result.lining(stage))])
+    return section_checks(together, result.cross_sections(together))
+
+
+def _lining(found: Outputs, result: TunnelResult, reference: Site) -> dict[int, Floats]:
     """Returns the utilisation of every section, by stage."""
     stages = {i: forces for i in range(len(result.stage_names)) if (forces := result.lining(i)) is not None}
     counts = {
@@ -143,8 +176,7 @@ def _lining(found: _Outputs, result: TunnelResult, reference: Site) -> dict[int,
     if result.section.lining and result.section.lining.fc is None:
         return {}
 
-    together = joined(stages.values())
-    checks = section_checks(together, result.cross_sections(together))
+    checks = result.reading(lining_checks, tuple(stages))
     margins, utilisations, smooth = checks[0], checks[1], checks[2:]
     edges = np.cumsum([len(forces.N) for forces in stages.values()])
     for suffix, start, size in (
@@ -157,7 +189,7 @@ def _lining(found: _Outputs, result: TunnelResult, reference: Site) -> dict[int,
     return dict(zip(stages, np.split(utilisations, edges[:-1]), strict=True))
 
 
-def _bolts(found: _Outputs, row: BoltRow, forces: RowForces) -> None:
+def _bolts(found: Outputs, row: BoltRow, forces: RowForces) -> None:
     found.largest_of[f"{row.name}.force"] = forces.branches
     found.outputs[f"{row.name}.force"] = float(forces.force.max())
     if row.capacity is not None:
@@ -166,7 +198,7 @@ def _bolts(found: _Outputs, row: BoltRow, forces: RowForces) -> None:
         )
 
 
-def _building(found: _Outputs, result: TunnelResult, building: Building) -> None:
+def _building(found: Outputs, result: TunnelResult, building: Building) -> None:
     name, moved = building.name, result.building(building.name)
     found.largest(f"{name}.inclination", moved.tilt, -moved.tilt)
     slopes = moved.distortions + moved.tilt

@@ -1,17 +1,18 @@
 """The state of a tunnel after each stage."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ....coupling.buildings import BuildingMovement, building_movement
 from ....coupling.sections import Section
-from ....fem import Safety, StageResult
+from ....fem import Model, Safety, StageResult
 from ....fem.display import UnknownKeyError, described, suggest_keys
-from ....fem.elements.line import GAUSS_3, line_points
-from ....fem.mesh import Floats, Indices
+from ....fem.elements.line import GAUSS_3, LinePoints, line_points
+from ....fem.mesh import Floats, Indices, Mesh
 from ....fem.solver.analysis import Results
 from ....fem.symmetry import HalfModel
 from ...reinforcement import Reinforcement
@@ -21,6 +22,10 @@ from ..setup.foundations import GROUND_SURFACE
 from ..setup.sequence import AT_REST, Sequence
 from ..setup.site import Site
 from .lining import LiningForces, lining_forces
+
+
+def line_axis(mesh: Mesh, line: str) -> LinePoints:
+    return mesh.remember(("sweep", line), lambda: line_points(mesh.nodes[mesh.line(line)], GAUSS_3))
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +41,7 @@ class TunnelResult:
         safety: The strength reductions behind them.
         failure: Why `analysis` is None.
         collapsed: Whether that reason is a collapse.
+        model: The finite-element model behind `analysis` and `safety`.
     """
 
     section: SectionInput
@@ -46,6 +52,7 @@ class TunnelResult:
     safety: Mapping[str, Safety] = field(default_factory=dict)
     failure: str = ""
     collapsed: bool = False
+    model: Model | None = None
 
     def __repr__(self) -> str:
         notes = {"factors": self.factors, "failure": self.failure, "collapsed": self.collapsed}
@@ -78,6 +85,18 @@ class TunnelResult:
         if self.analysis is None:
             raise ValueError(f"The stages have no results. {self.failure}")
         return self._states[self.sequence.stages[self.index(stage)].name]
+
+    def reading(self, function: Callable[..., Floats], *arguments: Any) -> Floats:
+        """Apply a function to this result. The adjoint differentiates it as one step of the outputs.
+
+        Args:
+            function: Takes this result first, and returns an array.
+            *arguments: Its others, which do not depend on the result's stresses or movement.
+
+        Returns:
+            What the function returns.
+        """
+        return function(self, *arguments)
 
     def displacement(self, stage: str | int = -1) -> Floats:
         """The movement of every node.
@@ -158,16 +177,13 @@ class TunnelResult:
         Returns:
             The area in m2.
         """
-        mesh, sides = self.site.mesh, self.site.mesh.line(line)
-        axis = mesh.remember(("sweep", line), lambda: line_points(mesh.nodes[sides], GAUSS_3))
-        moved = axis.shapes @ self.displacement_of(sides, stage)
+        axis = line_axis(self.site.mesh, line)
+        moved = axis.shapes @ self.displacement_of(self.site.mesh.line(line), stage)
         return float(np.einsum("kp,kpd,kpd->", axis.weights, moved, axis.normals))
 
     def opening_area(self, name: str) -> float:
         """The area in m2 of the opening of this `name`, before it deforms."""
-        mesh = self.site.mesh
-        line = f"profile:{name}"
-        axis = mesh.remember(("sweep", line), lambda: line_points(mesh.nodes[mesh.line(line)], GAUSS_3))
+        axis = line_axis(self.site.mesh, f"profile:{name}")
         return -float(np.einsum("kp,kpd,kpd->", axis.weights, axis.points, axis.normals)) / 2
 
     def closure(self, name: str = "tunnel", stage: str | int = -1) -> tuple[float, float]:
