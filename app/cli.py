@@ -143,10 +143,12 @@ def check(source: Source, settings: Settings = None, allow_external: Allow = Fal
 
     study = _load(source, settings)
     study.note_unused_variables()
-    for warning in study.warnings:
+    for warning in (*study.warnings, *study.variables.warnings):
         print(f"Warning: {warning}")
     sizes = counted(len(study.variables), "random variable"), counted(len(study.limit_states), "limit state")
     print(f"{source} is valid: {', '.join(sizes)}.")
+    for name, grid in study.variables.discretisation.items():
+        print(f"{name} is a random field of {counted(grid['terms'], 'term')}.")
     if study.model:
         print(f"Outputs: {', '.join(study.model.output_names()) or 'none'}")
     if study.runs_program and not allow_external:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..reliability.fields.realisation import Realisation
+from .errors import InputError
 from .formula import Formula
 
 DEPTH = "depth"
@@ -88,7 +89,10 @@ def value_at(value: Any, places: Places, read: Reader | None = None) -> Any:
     if isinstance(value, Varying):
         return value.at(places, read)
     if isinstance(value, Realisation):
-        return read(value) if read else value(*places)
+        try:
+            return read(value) if read else value(*places)
+        except ValueError as error:  # The ground has moved beyond the field's domain.
+            raise InputError(str(error)) from None
     return value
 
 

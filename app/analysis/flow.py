@@ -33,7 +33,7 @@ def solve_once(study: StudyDefinition, values: Values, out: Path | None) -> Solu
         more = comparison_warnings(
             prepared.refinements, response, lambda item: Record.of(lambda: item.model.solve(values))
         )
-    return replace(found, warnings=(*found.warnings, *more))
+    return replace(found, warnings=(*found.warnings, *more, *study.variables.warnings))
 
 
 def analyse(

@@ -18,7 +18,7 @@ class SolutionData:
     """One analysis by `model`. `response` gives it with its detail, and repeats it if it was stored."""
 
     study: StudyDefinition = field(repr=False)
-    values: Mapping[str, float] = field(repr=False)
+    values: Mapping[str, Any] = field(repr=False)
     outputs: Mapping[str, float]
     margins: Mapping[str, float]
     warnings: tuple[str, ...]
@@ -72,8 +72,8 @@ class AssessmentData:
         return self.result.converged
 
     @property
-    def design_point(self) -> Mapping[str, float]:
-        """The likeliest point of failure, in the variables' own units."""
+    def design_point(self) -> Mapping[str, Any]:
+        """The likeliest point of failure, in the variables' own units. That of a field is a `Realisation`."""
         return self.result.design_point
 
     @property
@@ -191,7 +191,7 @@ class SweepData:
 
 
 def unanswered(
-    study: StudyDefinition, values: Mapping[str, float], reason: str, names: Iterable[str]
+    study: StudyDefinition, values: Mapping[str, Any], reason: str, names: Iterable[str]
 ) -> StudyResultData:
     """The record of an analysis that failed: every number unknown, and the limit states `names` undecided."""
     outputs = dict.fromkeys(study.output_names, math.nan)

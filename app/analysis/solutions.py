@@ -11,6 +11,7 @@ from ...coupling.model import FolderRuns, Model, Response, Table, Values
 from ...coupling.runs.keys import digest
 from ...coupling.runs.record import Record
 from ...coupling.runs.runner import Runner
+from ...coupling.varying import varies
 from ..study.definition import StudyDefinition
 from .results import SolutionData
 
@@ -58,7 +59,7 @@ def solution(
 
     return SolutionData(
         study,
-        {name: float(value) for name, value in values.items()},
+        {name: value if varies(value) else float(value) for name, value in values.items()},
         {name: float(value) for name, value in response.outputs.items()},
         {name: margin(name) for name in study.margins},
         (*study.warnings, *response.warnings),

@@ -1,10 +1,13 @@
 """The values of --set and --vary."""
 
+import re
 import tomllib
 from collections.abc import Sequence
 from typing import Any
 
 from ...coupling.errors import InputError, shorten
+
+_BETWEEN_VALUES = re.compile(r",(?![^\[\]]*\])")  # not within a list, as in theta=[40,2],[20,1]
 
 
 def parse_value(text: str) -> Any:
@@ -27,7 +30,7 @@ def parse_settings(settings: Sequence[str]) -> dict[str, Any]:
 
 def parse_series(text: str) -> list[dict[str, Any]]:
     key, _, listed = text.partition("=")
-    values = [parse_value(value) for value in listed.split(",")]
+    values = [parse_value(value) for value in _BETWEEN_VALUES.split(listed)]
     if not key.strip() or "" in values:
         raise InputError(f"{shorten(text)} must have the form NAME=A,B,...", "--vary")
     return [{key.strip(): value} for value in values]

@@ -10,14 +10,17 @@ from ...coupling.errors import InputError, shorten, suggestion
 from ...coupling.files import Row, Sheet, read_table
 from ...coupling.files.cells import SHARES, is_dash, is_unit
 from ...models.spec import inside, is_table_file, table_file
+from .boreholes import with_boreholes_read
 
 _TEXT = ("name", "distribution", "unit", "description")
 RATIOS = ("cov", "fractile")
 QUANTITIES = ("mean", "std", "lower", "upper", "mode", "characteristic")
+_FIELD = ("field", "theta", "theta_x", "theta_y", "terms", "boreholes")
+_FIELD_TEXTS = {"model": "field", "boreholes": "boreholes"}
 
 
 def expand_files(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """Reads `variables = "x.csv"`, or `file = "x.csv"` among other entries; and likewise correlations."""
+    """Reads `variables = "x.csv"`, or `file = "x.csv"` among others; likewise correlations and boreholes."""
     table = dict(table)
     for section in ("variables", "correlations"):
         entries = table.get(section)
@@ -33,6 +36,8 @@ def expand_files(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
                 variables = table.get("variables")
                 found = read_correlations(path, sheet, variables if isinstance(variables, Mapping) else ())
         table[section] = _merged(found, entries, section, path.name)
+    if isinstance(table.get("variables"), Mapping):
+        table["variables"] = with_boreholes_read(table["variables"], folder)
     return table
 
 
@@ -50,7 +55,7 @@ def _merged(found: dict[str, Any], entries: Mapping[str, Any], section: str, fil
 
 def read_variables(path: Path, sheet: str | None) -> dict[str, Any]:
     variables: dict[str, Any] = {}
-    rows = read_table(path, _TEXT[:2], (*_TEXT[2:], *RATIOS, *QUANTITIES), sheet=sheet).rows
+    rows = read_table(path, _TEXT[:2], (*_TEXT[2:], *RATIOS, *QUANTITIES, *_FIELD), sheet=sheet).rows
     check_percent_headings(rows, RATIOS)
     for row in rows:
         entry = _entry(row)
@@ -66,7 +71,7 @@ def _entry(row: Row) -> dict[str, Any]:
     label = row.text("unit") if is_unit(row.text("unit")) else None
     is_constant = row.text("distribution").casefold() in ("constant", "fixed")
     for column in row.cells:
-        if column in row.merged and (is_constant or column in _TEXT):
+        if column in _FIELD or (column in row.merged and (is_constant or column in _TEXT)):
             continue
         if column in _TEXT:
             entry[column] = row.text(column)
@@ -76,7 +81,26 @@ def _entry(row: Row) -> dict[str, Any]:
                     column, "the cell is merged with the one to its left. Give each its own value."
                 )
             entry[column] = value
-    return entry
+    return entry | ({"field": field} if (field := _field(row)) else {})
+
+
+def _field(row: Row) -> dict[str, Any]:
+    """The column `field` names the model of the correlation."""
+    filled = [column for column in _FIELD if column in row.cells and not is_dash(row.cells[column])]
+    lengths = [column for column in filled if column.startswith("theta")]
+    if filled and lengths not in (["theta"], ["theta_x", "theta_y"]):
+        raise row.error(filled[0], "a random field needs either theta, or both theta_x and theta_y.")
+    field: dict[str, Any] = {"theta": [_length(row, column) for column in lengths]} if filled else {}
+    field |= {key: row.text(column) for key, column in _FIELD_TEXTS.items() if column in filled}
+    if "terms" in filled:
+        terms = row.number("terms", "")
+        field["terms"] = int(terms) if terms.is_integer() else terms
+    return field
+
+
+def _length(row: Row, column: str) -> float | str | None:
+    is_infinite = row.text(column).casefold() in ("inf", "infinity", "\u221e")
+    return math.inf if is_infinite else row.value(column, "m")
 
 
 def quantity(row: Row, column: str, label: str | None) -> float | str | None:

@@ -7,12 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from ...coupling.model import Table
+from ...coupling.varying import evaluate, varies
 from ...models.spec import Expression, Spec
+from ...reliability import RandomField
 from ...reliability.variables.distribution import Stretched, Truncated
 from ..study.definition import StudyDefinition
 from . import wording
 
 _SIDE_BY_SIDE = 7
+_VARIES = "varies from point to point"
 
 
 def _table(headings: str, rows: list[tuple[Any, ...]]) -> Table:
@@ -23,7 +26,13 @@ def _table(headings: str, rows: list[tuple[Any, ...]]) -> Table:
 
 def _exact(value: Any) -> Any:
     """An input is shown as given, not rounded like a result."""
+    if varies(value):
+        return _VARIES
     return f"{value:.10g}" if isinstance(value, float) else value
+
+
+def _value_text(value: Any) -> str:
+    return "" if varies(value) else f" = {wording.text(value)}"
 
 
 def _model_tables(model: Spec, values: Mapping[str, float]) -> dict[str, Table]:
@@ -35,7 +44,7 @@ def _model_tables(model: Spec, values: Mapping[str, float]) -> dict[str, Table]:
             continue
         shown = str(_exact(value.name if isinstance(value, Path) else value))
         if isinstance(value, Expression):
-            shown += f" = {wording.text(value.formula(values))}"
+            shown += _value_text(evaluate(value.formula, values))
         if entry := re.fullmatch(r"(\w+)\[(\d+)\]\.(.+)", path):
             group = f"{entry[1]}, {int(entry[2]) // _SIDE_BY_SIDE}"
             lists.setdefault(group, {}).setdefault((entry[3], unit), {})[entry[2]] = shown
@@ -58,16 +67,48 @@ def _variables_table(study: StudyDefinition) -> Table:
     labels = {name: (table.unit, table.description) for name, table in study.variable_tables.items()}
     variables: list[tuple[Any, ...]] = []
     for name, marginal in x.items():
-        table = study.variable_tables.get(name)
+        table, is_field = study.variable_tables.get(name), isinstance(marginal, RandomField)
+        marginal = marginal.marginal if isinstance(marginal, RandomField) else marginal
         kind = repr(marginal).partition("(")[0].lower() if table is None else table.distribution
         kind += ", truncated" if isinstance(marginal, Truncated | Stretched) else ""
         kind += f" {table.parameters}" if table and table.parameters else ""
+        kind += ", field" * is_field
         bounds = (_exact(end) if math.isfinite(end) else "" for end in (marginal.lower, marginal.upper))
         moments = (f"{moment:.6g}" for moment in (marginal.mean, marginal.std))
         variables.append((name, kind, *moments, *bounds, *labels.get(name, ("", ""))))
     for name, value in x.constants.items():
         variables.append((name, "fixed", _exact(value), "", "", "", *labels.get(name, ("", ""))))
     return _table("name, distribution, mean, std, lower, upper, unit, description", variables)
+
+
+def fields_table(study: StudyDefinition) -> Table:
+    rows = []
+    for name, field in study.variables.fields.items():
+        grid, table = study.variables.discretisation[name], study.variable_tables.get(name)
+        trend = [f"{path} = {text}" for path, text in table.expressions().items()] if table else []
+        if field.depths:
+            trend.append(f"the moments given are those at {sum(field.depths) / 2:.3g} m")
+        theta = " by ".join(f"{length:g}" for length in field.theta)
+        resolution = " by ".join(f"{length:.2g}" for length in grid["resolution"])
+        domain = [f"{low:.4g} to {high:.4g}" for low, high in field.domain or ()] or ["", ""]
+        share = round(100 * grid["unresolved_variance"], 1)
+        measured = len(field.measurements) or ""
+        rows.append(
+            (name, field.model, theta, *domain, grid["terms"], resolution, share, measured, "; ".join(trend))
+        )
+    return _table(
+        "name, model, theta [m], x [m], y [m], terms, resolution [m], finer variance [%], measured values, trend",
+        rows,
+    )
+
+
+def _boreholes_table(study: StudyDefinition) -> Table:
+    rows = [
+        (name, *map(_exact, (hole.x, hole.y, hole.depth, hole.value, hole.std)))
+        for name, field in study.variables.fields.items()
+        for hole in field.measurements
+    ]
+    return _table("field, x [m], y [m], depth [m], value, error", rows)
 
 
 def inputs(study: StudyDefinition, values: Mapping[str, float]) -> dict[str, Table]:
@@ -81,13 +122,18 @@ def inputs(study: StudyDefinition, values: Mapping[str, float]) -> dict[str, Tab
     moved = [(name, _exact(values[name])) for name in x.means if values[name] != study.means[name]]
     tables = {
         "Variables": _variables_table(study),
+        "Random fields": fields_table(study),
+        "Boreholes": _boreholes_table(study),
         "Values analysed in place of the means": _table("name, value", moved),
         f"Correlations, in {x.correlation_space} space": _table(
             "first, second, correlation", [(*pair, _exact(rho)) for pair, rho in x.correlation.items()]
         ),
         "Derived values": _table(
             "name, formula, value",
-            [(name, item.text, values[name]) for name, item in study.derivation.formulae.items()],
+            [
+                (name, item.text, _VARIES if varies(values[name]) else values[name])
+                for name, item in study.derivation.formulae.items()
+            ],
         ),
         **(_model_tables(study.model, values) if isinstance(study.model, Spec) else {}),
         "Limit states": _table(

@@ -1,16 +1,18 @@
 """Changes some of the conditions that define a variable, however it was given, and keeps the others."""
 
 import numbers
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import scipy  # which loads scipy.stats on first use
 
 from ...coupling.errors import InputError, shorten
 from ...coupling.files.doubts import collected_warnings
-from ...reliability import DISTRIBUTIONS, Distribution, Exponential, Scipy, Triangular, Uniform
+from ...models.spec import inside
+from ...reliability import DISTRIBUTIONS, Distribution, Exponential, RandomField, Scipy, Triangular, Uniform
 from ...reliability.variables.distribution import Truncated
-from .variables import Variable, dotted
+from .field_table import FieldTable
+from .variable_table import Variable, dotted
 
 _FAMILY_NAMES = {family: name for name, family in DISTRIBUTIONS.items()}
 _SPREADS = ("std", "cov")
@@ -67,6 +69,23 @@ def _scipy_entry(source: Any) -> dict[str, Any] | None:
     return {"distribution": f"scipy.{family.name}", "parameters": parameters}
 
 
+def with_field_key(field: RandomField, path: Sequence[str], value: Any) -> Distribution:
+    """Of a field that Python gave, theta can be changed. With `field = false` it is a plain variable."""
+    if not path and value is False and not field.has_trend:
+        return field.marginal
+    if list(path) not in (["theta"], ["theta", "0"], ["theta", "1"]):
+        raise InputError(
+            f"of {shorten(field)} only theta and the moments can be changed. Replace it.", "field"
+        )
+    theta = value if len(path) == 1 else [value if str(k) == path[1] else field.theta[k] for k in (0, 1)]
+    with inside("field"):
+        lengths = FieldTable(theta=theta).resolve({}).theta
+    try:
+        return field.with_theta(lengths)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+
+
 def with_moment(variable: Distribution, key: str, value: Any) -> Distribution:
     """Of a distribution that only Python can give, the mean and the spread can be changed."""
     if key not in _MOMENTS:
@@ -108,7 +127,7 @@ def _built(entry: Mapping[str, Any]) -> Distribution | None:
     """Before any cut. None if it has formulae of other values, or is no distribution."""
     try:
         with collected_warnings(apart=True):
-            built = Variable.checked({**entry, "truncated": None}, {}).resolve({}).build()
+            built = Variable.checked({**entry, "truncated": None, "field": None}, {}).resolve({}).build()
     except InputError:
         return None
     return built if isinstance(built, Distribution) else None
@@ -153,7 +172,7 @@ def _moved_and_scaled(entry: dict[str, Any], changed: Collection[str]) -> dict[s
     after = before
     for key, value in moments.items():
         after = with_moment(after, key, value)
-    given = Variable.from_table(rest).parameters or {}
+    given = Variable.from_table(rest | {"field": None}).parameters or {}
     factor = after.std / before.std
     loc = after.mean + factor * (given.get("loc", 0) - before.mean)
     return rest | {"parameters": given | {"loc": loc, "scale": factor * given.get("scale", 1)}}

@@ -11,13 +11,14 @@ from ...coupling.files.doubts import collected_warnings
 from ...coupling.formula import CONSTANTS, is_name
 from ...coupling.model import ExternalModel, Model, StagedModel
 from ...coupling.user_check import Check
+from ...coupling.varying import varies
 from ...fem.display import brief, suggest_keys
 from ...models.kinds import build_model
 from ...models.spec import Spec, inside
 from ...reliability import RandomVector
 from ..files.tables import expand_files
 from . import overrides
-from .limit_states import COLLAPSE, LimitState, build_limit_states, build_margins
+from .limit_states import COLLAPSE, LimitState, build_limit_states, build_margins, refuse_varying
 from .settings import Analysis, starts_with_form
 from .units import check_replacement
 from .variables import build_variables, parse_formula
@@ -55,11 +56,11 @@ class StudyDefinition:
         self.title = title
         with collected_warnings() as doubts:
             parts = _as_tables(given, self.folder)
+            self.model = _as_model(model, self.folder)
             with collected_warnings(apart=True) as about_units:
                 self.variables, self.derivation, self.variable_tables = build_variables(
-                    parts["variables"], parts["correlations"], correlation_space, parts["derived"]
+                    parts["variables"], parts["correlations"], correlation_space, parts["derived"], self.model
                 )
-            self.model: Model | None = build_model(model, self.folder)
         self._file_warnings, self.warnings = tuple(doubts), (*doubts, *about_units)
         self.means = self.derivation.at_means(self.variables.means)
         self.prepared: Model | None = None
@@ -69,6 +70,7 @@ class StudyDefinition:
         self.limit_states = build_limit_states(parts["limit_states"])
         known = {*self.means, *self.output_names}
         self.margins = build_margins(self.limit_states, known)
+        refuse_varying(self.limit_states, self.margins, self.means)
         if self.model is None and not self.limit_states and not self.means:
             raise InputError("the study is empty. It needs a [model], or [variables] and [limit_states].")
         with inside("analysis"):
@@ -88,8 +90,6 @@ class StudyDefinition:
     def _validate_model(self) -> list[str]:
         if self.model is None:
             return []
-        if not isinstance(self.model, Model):
-            raise InputError(f"= {shorten(self.model)} must be a table, under the heading [model].", "model")
         outputs = list(self.model.output_names())
         reserved = {*outputs, *(output.partition(".")[0] for output in outputs), *self.model.reserved_names}
         for name in reserved & self.means.keys():
@@ -224,11 +224,12 @@ class StudyDefinition:
             }
         return self.changed(changes) if changes else self
 
-    def values_at(self, values: Mapping[str, Any] | None) -> dict[str, float]:
+    def values_at(self, values: Mapping[str, Any] | None) -> dict[str, Any]:
         """Complete a point.
 
         Args:
-            values: Values of some variables, in their own units. The others keep their means.
+            values: Values of some variables, in their own units. The others keep their means. A field takes
+                a realisation, or a number that holds at every point.
 
         Returns:
             Every variable, with the fixed and the derived values.
@@ -237,9 +238,20 @@ class StudyDefinition:
         for name, value in (values or {}).items():
             if name not in self.means:
                 raise InputError(f"{shorten(name)} is no variable. {suggestion(name, self.means)}", "values")
-            check_replacement(value, self.means[name], name)
+            if varies(value):
+                given[name] = value
+                continue
+            field = self.variables.fields.get(name) if varies(self.means[name]) else None
+            check_replacement(value, field.mean if field else self.means[name], name)
             given[name] = parse_formula(value, name)({})
         return self.derivation(self.variables.means | given)
+
+
+def _as_model(given: Any, folder: Path) -> Model | None:
+    model = build_model(given, folder)
+    if not (model is None or isinstance(model, Model)):
+        raise InputError(f"= {shorten(model)} must be a table, under the heading [model].", "model")
+    return model
 
 
 def _as_tables(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:

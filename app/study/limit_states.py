@@ -7,6 +7,8 @@ from pydantic import Field
 
 from ...coupling.errors import InputError, shorten, suggestion
 from ...coupling.margin import Margin, SystemMargin
+from ...coupling.model import Values
+from ...coupling.varying import Varying, varies
 from ...models.spec import Bounds, Spec, inside
 from ...reliability.result import ULTIMATE_TARGET
 from .settings import check_method
@@ -96,3 +98,22 @@ def build_margins(
         return margins[name]
 
     return {name: margin(name, ()) for name in states}
+
+
+def refuse_varying(
+    states: Mapping[str, LimitState], margins: Mapping[str, Margin | SystemMargin], means: Values
+) -> None:
+    """A margin is one number, so it cannot use one that varies from point to point."""
+    for name, margin in margins.items():
+        for used in margin.formula.names if isinstance(margin, Margin) else ():
+            if not varies(value := means.get(used)):
+                continue
+            what = f'the random field "{used}"'
+            if isinstance(value, Varying):
+                cause = f'the random field "{value.fields[0]}"' if value.fields else "depth"
+                what = f'"{used}", which varies with {cause}'
+            raise InputError(
+                f"= {shorten(states[name].g)} uses {what}, but a limit state takes one number. Use an output "
+                "of the model, or a variable without a field.",
+                f"limit_states.{name}",
+            )

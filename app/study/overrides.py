@@ -10,12 +10,13 @@ from ...coupling.errors import InputError, shorten, suggestion
 from ...coupling.formula import Formula
 from ...models.kinds import build_model
 from ...models.spec import Spec, inside
-from ...reliability import Distribution
+from ...reliability import Distribution, RandomField
 from ..files.study_file import SECTIONS
 from ..files.tables import expand_files
-from .conditions import as_entry, restated, with_moment
+from .conditions import as_entry, restated, with_field_key, with_moment
 from .units import check_replacement
-from .variables import Variable, correlation_pairs
+from .variable_table import Variable
+from .variables import correlation_pairs
 
 _MAX_DEPTH = 20
 
@@ -57,7 +58,10 @@ def _changed_variable(
     entry = old = as_entry(variables.get(name))
     # A cov refers to the new mean.
     for path, value in sorted(changes, key=lambda change: change[0] != ["mean"]):
-        if isinstance(entry, Distribution):
+        if isinstance(entry, RandomField) and path[0] == "field":
+            with inside(at):
+                entry = with_field_key(entry, path[1:], value)
+        elif isinstance(entry, Distribution):
             with inside(at):
                 entry = with_moment(entry, ".".join(path), value)
         else:
@@ -129,6 +133,8 @@ def _set(node: Any, path: Sequence[str], value: Any, folder: Path, at: str = "")
         fields = _set(fields, path, value, folder, at)
         with inside(at):
             return type(node).from_table(fields, folder)
+    if re.fullmatch(r"variables\.[^.]+\.field\.theta", at) and not isinstance(node, list | tuple | None):
+        node = [node, node]
     if isinstance(node, list | tuple):
         index = _index_of(key, node, at)
         return [*node[:index], _set(node[index], rest, value, folder, f"{at}[{index}]"), *node[index + 1 :]]
@@ -151,6 +157,8 @@ def _entries_of(node: Any, key: str, at: str) -> dict[str, Any]:
     """The table in which `key` is to be set. A new std replaces a cov, and the reverse."""
     if isinstance(node, str) and re.fullmatch(r"limit_states\.[^.]+", at):
         return {"g": node}
+    if node is False and re.fullmatch(r"variables\.[^.]+\.field", at):
+        return {}
     if not (node is None or isinstance(node, Mapping)):
         raise _InFile(f'= {shorten(node)} is a single value, so it has no key "{key}".', at)
     replaced = ("std", "cov") if re.fullmatch(r"variables\.[^.]+", at) and key in ("std", "cov") else ()

@@ -10,7 +10,7 @@ from ...reliability import METHODS
 from ..files.study_file import FORMAT
 from .limit_states import LimitState
 from .settings import CommonSettings, method_options
-from .variables import Variable
+from .variable_table import Variable
 
 _NUMBER = {"type": ["number", "string"]}
 _FILE = {"type": "string", "description": "A CSV or xlsx file."}

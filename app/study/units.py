@@ -223,3 +223,15 @@ def check_replacement(value: Any, present: Any, field: str) -> None:
     if not new.unit and _misfit(new.value, old.number, _ALIKE) == 0:
         hint = f'Did you mean "{new} {old.unit}"? If not, write its own unit.'
         raise InputError(f"= {new} has no unit, but the study has {old} there. {hint}", field)
+
+
+def check_measured_units(hole: Mapping[str, Any], mean_as_given: Any, mean: float | None) -> None:
+    """A borehole's value must be in the unit of its variable's mean, and its error in that of the value."""
+    value, error = _written(hole.get("value"), {}), _written(hole.get("error"), {})
+    check_replacement(hole.get("value"), mean_as_given if _written(mean_as_given, {}) else mean, "value")
+    if not (value and error and value.value and error.value) or error.unit in SHARES:
+        return
+    if bool(value.unit) != bool(error.unit) and value.size != error.size:
+        as_it_stands = _misfit(error.value, value.value, _STD_TO_MEAN)
+        if _misfit(error.number, value.number, _STD_TO_MEAN) < as_it_stands:
+            raise InputError(f"= {error} and value = {value} must both have a unit, or neither.", "error")

@@ -3,162 +3,22 @@
 import graphlib
 import math
 import numbers
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
 from typing import Any
 
-import pydantic
-import scipy  # which loads scipy.stats on first use
-
-from ...coupling.errors import InputError, shorten, suggestion
+from ...coupling.errors import InputError, shorten
 from ...coupling.formula import CONSTANTS, Formula, is_name
-from ...coupling.model import Means, Values
-from ...models.spec import Number, Spec, inside
-from ...reliability import DISTRIBUTIONS, Distribution, RandomVector, Scipy
-from .units import with_units_checked
+from ...coupling.model import Model, SpatialModel, Values
+from ...coupling.varying import DEPTH
+from ...models.spec import inside
+from ...reliability import RandomVector
+from .derivation import Derivation, users_of
+from .fields import build_fields, is_field
+from .variable_table import Variable, dotted
 
 MAX_VARIABLES = 1_000
 MAX_DERIVED = 2_000
-
-_ALIASES = {"gauss": "normal", "gaussian": "normal", "shiftedlognormal": "lognormal", "fixed": "constant"}
-_CONDITIONS = ("mean", "std", "cov", "lower", "upper", "mode", "characteristic", "fractile")
-_PERCENT_COV = 5.0
-
-
-class Truncation(Spec):
-    lower: Number | None = None
-    upper: Number | None = None
-
-
-class Variable(Spec):
-    """One entry of [variables]. `unit` and `description` are labels for the report."""
-
-    distribution: str
-    mean: Number | None = None
-    std: Number | None = None
-    cov: Number | None = None
-    lower: Number | None = None
-    upper: Number | None = None
-    mode: Number | None = None
-    characteristic: Number | None = None
-    fractile: Number | None = None
-    quantiles: tuple[tuple[Number, Number], ...] | None = None
-    parameters: dict[str, Number] | None = None
-    truncated: Truncation | None = None
-    unit: str = ""
-    description: str = ""
-
-    @pydantic.field_validator("quantiles", mode="before", json_schema_input_type=list[list[Number]] | dict)
-    @classmethod
-    def _pairs(cls, given: Any) -> Any:
-        # TOML reads the bare key 0.05 as the key "05" in a table called "0".
-        return list(dotted(given)) if isinstance(given, Mapping) else given
-
-    @classmethod
-    def checked(cls, entry: Mapping[str, Any], fixed: Values, name: str = "") -> "Variable":
-        """From an entry whose units agree. Its formulae may use the values `fixed`."""
-        return cls.from_table(with_units_checked(entry, fixed, name))
-
-    def verify(self) -> None:
-        if self.cov is not None and self.cov >= _PERCENT_COV:
-            hint = f"Did you mean {self.cov / 100:g}? For so wide a scatter, give std."
-            raise InputError(f"= {self.cov:g} looks like a percentage. {hint}", "cov")
-
-    def build(self) -> Distribution | float:
-        given = {key: value for key, value in self if key in _CONDITIONS and value is not None}
-        if "fractile" not in given:
-            given.pop("characteristic", None)  # Then it serves only the partial factor.
-        if self.quantiles is not None:
-            given["quantiles"] = dict(self.quantiles)
-        try:
-            built = self._family(given)
-            if self.truncated and isinstance(built, Distribution):
-                return built.truncated(self.truncated.lower, self.truncated.upper)
-        except InputError:
-            raise
-        except ValueError as error:
-            raise InputError(str(error)) from None
-        except ArithmeticError:
-            listed = ", ".join(f"{key} = {shorten(value)}" for key, value in given.items())
-            raise InputError(f"{listed} are too far apart, or too large. Check their exponents.") from None
-        return built
-
-    def _family(self, given: dict[str, Any]) -> Distribution | float:
-        name = "".join(filter(str.isalpha, self.distribution.lower()))
-        name = _ALIASES.get(name, name)
-        if self.distribution.startswith("scipy."):
-            return self._from_scipy(given)
-        if self.parameters is not None:
-            raise InputError('this key is only for a distribution such as "scipy.t".', "parameters")
-        if name == "constant":
-            if "mean" not in given or given.get("std") or given.get("cov"):
-                raise InputError("a constant needs a mean, and has no spread.")
-            return given["mean"]
-        if name not in DISTRIBUTIONS:
-            hint = suggestion(self.distribution, [*DISTRIBUTIONS, "constant", "scipy.NAME"])
-            raise InputError(f"= {shorten(self.distribution)} is unknown. {hint}", "distribution")
-        if name in ("normal", "gumbel") and given.keys() & {"lower", "upper"}:
-            raise InputError(
-                f"a {name} variable has no bounds. Write truncated = {{ lower = ... }} to cut it."
-            )
-        if name in ("beta", "triangular", "uniform") and "lower" in given and "upper" not in given:
-            raise InputError("this key is required beside lower. Add it.", "upper")
-        try:
-            return DISTRIBUTIONS[name](**given)
-        except TypeError as error:
-            raise InputError(f"a {name} variable {str(error).partition('() ')[2]}.") from None
-
-    def _from_scipy(self, given: dict[str, Any]) -> Distribution:
-        name = self.distribution.rpartition(".")[2]
-        families = {
-            key: item
-            for key, item in vars(scipy.stats).items()
-            if isinstance(item, scipy.stats.rv_continuous)
-        }
-        if name not in families:
-            raise InputError(
-                f"= {shorten(self.distribution)} is unknown. {suggestion(name, families)}", "distribution"
-            )
-        if given:
-            raise InputError(
-                "a scipy distribution takes only `parameters`, in scipy's names.", next(iter(given))
-            )
-        try:
-            return Scipy(families[name](**(self.parameters or {})))
-        except TypeError:
-            names = ", ".join(filter(None, (families[name].shapes, "loc", "scale")))
-            raise InputError(f"scipy.stats.{name} takes {names}.", "parameters") from None
-
-
-def dotted(table: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[Any, Any]]:
-    for key, value in table.items():
-        if isinstance(value, Mapping):
-            yield from dotted(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
-
-
-@dataclass(frozen=True)
-class Derivation:
-    """Adds fixed and derived values to values of the variables."""
-
-    fixed: Mapping[str, float]
-    formulae: Mapping[str, Formula]
-    """In an order in which each needs only those before it."""
-
-    def __call__(self, variables: Values) -> dict[str, Any]:
-        values = {**self.fixed, **variables}
-        for name, formula in self.formulae.items():
-            if name not in variables:
-                values[name] = formula(values)
-        return values
-
-    def at_means(self, means: Values) -> Means:
-        fixed = set(self.fixed)
-        for name, formula in self.formulae.items():
-            if fixed.issuperset(formula.names):
-                fixed.add(name)
-        return Means(self(means), means.keys() - fixed, fixed, self)
 
 
 def parse_formula(given: Any, field: str) -> Formula:
@@ -177,7 +37,9 @@ def _check_name(name: Any, section: str) -> None:
         raise InputError("this name is that of a constant in formulae. Rename it.", f"{section}.{name}")
 
 
-def _ordered(variables: Mapping[str, Any], derived: Mapping[str, Any]) -> dict[str, Formula]:
+def _ordered(
+    variables: Mapping[str, Any], derived: Mapping[str, Any], also: Collection[str]
+) -> dict[str, Formula]:
     """The derived values, and the variables given as a plain value, each after those that it uses."""
     formulae = {}
     for section, entries in (("variables", variables), ("derived", derived)):
@@ -188,7 +50,9 @@ def _ordered(variables: Mapping[str, Any], derived: Mapping[str, Any]) -> dict[s
             if section == "derived" or isinstance(given, str | numbers.Real | list):
                 formulae[name] = parse_formula(given, f"{section}.{name}")
                 with inside(f"{section}.{name}"):
-                    formulae[name].check_names({**variables, **derived} if formulae[name].names else ())
+                    formulae[name].check_names(
+                        {**variables, **derived, **dict.fromkeys(also)} if formulae[name].names else ()
+                    )
     try:
         order = graphlib.TopologicalSorter(
             {name: item.names for name, item in formulae.items()}
@@ -217,18 +81,41 @@ def _fixed_values(formulae: Mapping[str, Formula], variables: Collection[str]) -
         if known.keys() >= set(formula.names):
             known[name] = formula(known)
         elif name in variables:
-            raise InputError("a formula of random variables belongs in [derived].", f"variables.{name}")
+            what = "the depth" if DEPTH in formula.names and DEPTH not in variables else "random variables"
+            raise InputError(f"a formula of {what} belongs in [derived].", f"variables.{name}")
     return known
 
 
 def _resolved(
-    name: str, given: Mapping[str, Any] | Variable, fixed: Values, random: Collection[str]
+    name: str,
+    given: Mapping[str, Any] | Variable,
+    fixed: Values,
+    *,
+    random: Collection[str],
+    by_depth: Collection[str],
 ) -> Variable:
     table = Variable.checked(given, fixed, name) if isinstance(given, Mapping) else given
     for path, expression in table.expressions().items():
         if used := [other for other in expression.formula.names if other in random]:
             raise InputError(f"it may use fixed values, but not the random {used[0]}.", path)
+        if any(other in by_depth and other not in fixed for other in expression.formula.names):
+            raise InputError(
+                f"= {shorten(expression)} varies with depth, which only a random field can follow. Add a "
+                "`field` with its theta; field = { theta = inf } moves all depths together.",
+                path,
+            )
     return table.resolve(fixed)
+
+
+def _fixed_at(
+    depth: float, fixed: Values, formulae: Mapping[str, Formula], by_depth: Collection[str]
+) -> Values:
+    """With the depth, and all that depends on it alone."""
+    values = {**fixed, **({DEPTH: depth} if by_depth else {})}
+    for name in by_depth:
+        if name != DEPTH:
+            values[name] = formulae[name](values)
+    return values
 
 
 def _random_vector(
@@ -249,7 +136,11 @@ def _random_vector(
 
 
 def build_variables(
-    variables: Mapping[str, Any], correlations: Mapping[Any, Any], space: Any, derived: Mapping[str, Any]
+    variables: Mapping[str, Any],
+    correlations: Mapping[Any, Any],
+    space: Any,
+    derived: Mapping[str, Any],
+    model: Model | None,
 ) -> tuple[RandomVector, Derivation, dict[str, Variable]]:
     """The random vector, the derivation, and the entries that were given as tables."""
     for section, count, limit in (
@@ -258,17 +149,39 @@ def build_variables(
     ):
         if count > limit:
             raise InputError(f"there are {count}, and the limit is {limit}.", section)
-    formulae = _ordered(variables, derived)
+    has_depth = isinstance(model, SpatialModel) and DEPTH not in variables and DEPTH not in derived
+    depth = [DEPTH] * has_depth
+    formulae = _ordered(variables, derived, depth)
     fixed = _fixed_values(formulae, variables)
-    built, tables, random = {}, {}, variables.keys() - fixed
-    for name, given in variables.items():
-        with inside(f"variables.{name}"):
-            if isinstance(given, Mapping | Variable):
-                tables[name] = _resolved(name, given, fixed, random)
-            built[name] = tables[name].build() if name in tables else fixed.get(name, given)
-    vector = _random_vector(built, correlations, space, fixed)
-    derivation = Derivation(vector.constants, {name: formulae[name] for name in formulae if name in derived})
+    random = variables.keys() - fixed
+    random |= {*users_of(random, formulae)}
+    by_depth = dict.fromkeys(name for name in (*depth, *users_of(depth, formulae)) if name not in random)
+    resolved = partial(_resolved, random=random, by_depth=by_depth)
+    fields = {name: given for name, given in variables.items() if is_field(given)}
+    built, tables = _plain_variables({k: v for k, v in variables.items() if k not in fields}, fixed, resolved)
+    constants = {name: float(value) for name, value in built.items() if isinstance(value, numbers.Real)}
+    formulae_of_derived = {name: formulae[name] for name in formulae if name in derived}
+    derivation = Derivation(constants, formulae_of_derived, users_of([*depth, *fields], formulae_of_derived))
+    if fields:
+        pairs = [pair for pair in correlation_pairs(correlations) if len(pair) == 2]
+        fixed_at = partial(_fixed_at, fixed=fixed, formulae=formulae, by_depth=by_depth)
+        placed, own = build_fields(fields, built, pairs, derivation, model, resolved, fixed_at)
+        built, tables = built | placed, tables | own
+    vector = _random_vector({name: built[name] for name in variables}, correlations, space, fixed)
     for name, value in derivation(vector.means).items():
-        if name in derived and not math.isfinite(value):
+        if name in derived and name not in derivation.varying and not math.isfinite(value):
             raise InputError(f"= {shorten(derived[name])} gives {value} at the means.", f"derived.{name}")
     return vector, derivation, tables
+
+
+def _plain_variables(
+    entries: Mapping[str, Any], fixed: Values, resolved: Callable[[str, Any, Values], Variable]
+) -> tuple[dict[str, Any], dict[str, Variable]]:
+    """The distributions and numbers, and the entries that were given as tables."""
+    built, tables = {}, {}
+    for name, given in entries.items():
+        with inside(f"variables.{name}"):
+            if isinstance(given, Mapping | Variable):
+                tables[name] = resolved(name, given, fixed)
+            built[name] = tables[name].build() if name in tables else fixed.get(name, given)
+    return built, tables

@@ -1,5 +1,6 @@
 """The variants of a study: over a parameter, or from a table of sections along the tunnel."""
 
+import math
 import re
 from collections.abc import Mapping
 from contextlib import suppress
@@ -75,7 +76,11 @@ def with_numbers(variant: Mapping[str, Any]) -> dict[str, Any]:
     """A variant with texts such as "25 cm" as numbers, so that they have a place on an axis."""
     found = {key: float(value) if isinstance(value, float) else value for key, value in variant.items()}
     for key, value in variant.items():
-        if isinstance(value, str) and key not in LABELS:
+        if isinstance(value, list | tuple):
+            found[key] = f"[{', '.join(map(str, value))}]" if math.inf in value else value
+        elif isinstance(value, float) and value == math.inf:
+            found[key] = "inf"  # It has no place on an axis, nor in JSON.
+        elif isinstance(value, str) and key not in LABELS:
             with suppress(InputError):
                 found[key] = Formula(value)({})
     return found

@@ -4,9 +4,11 @@ import math
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from ...reliability.fields.realisation import Realisation
 from ..model import Combination, Model, Refinement, Response, ResumableSearch, Search, Values
+from ..varying import Varying, varies
 from .adjoints import Sensitivities, sensitivities_beside
 from .differences import runs_beside
 from .keys import digest, exact_values
@@ -140,4 +142,12 @@ class Neighbourhood:
 
 def _same(one: Values, other: Values) -> bool:
     """Up to the rounding of the map from standard normal space."""
-    return all(math.isclose(one[name], other[name], rel_tol=1e-11, abs_tol=1e-300) for name in one)
+    return all(_is_close(one[name], other[name]) for name in one)
+
+
+def _is_close(one: Any, other: Any) -> bool:
+    if isinstance(one, Realisation) and isinstance(other, Realisation):
+        return one.digest() == other.digest() or bool((own := one.summary()) and _same(own, other.summary()))
+    if isinstance(one, Varying) and isinstance(other, Varying):
+        return one == other or (one.formula.text == other.formula.text and _same(one.values, other.values))
+    return not (varies(one) or varies(other)) and math.isclose(one, other, rel_tol=1e-11, abs_tol=1e-300)

@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -19,6 +20,9 @@ _MOST_MEASUREMENTS = 2000  # their covariance matrix is dense
 _SHORTEST_THETA = 1e-9  # of the domain
 _ROUNDING = 1e-9  # of the domain, by which a measurement on its edge may miss it
 _ANYWHERE = (-math.inf, math.inf)
+_SOME_DEPTHS = (10.0, 1.0, 30.0, 100.0)  # in m; one of them stands for a trend until its depths are known
+_NO_DOMAIN = "must be the rectangle ((x0, x1), (y0, y1)) of the field, in m."
+_NO_DEPTHS = "A field with a trend needs a domain, or depths = (top, bottom) in m."
 
 
 @dataclass(frozen=True)
@@ -62,7 +66,8 @@ class RandomField(Distribution):
             r^2 = (dx / theta_x)^2 + (dy / theta_y)^2.
         theta: The scale of fluctuation of z in m: horizontal and vertical, or one for both. It may be inf.
         domain: The rectangle ((x0, x1), (y0, y1)) in m in which the field is read. A point may lie outside
-            by a tenth of its size. It may be left out if theta is inf in both directions.
+            by a tenth of its size. It may be left out if theta is inf in both directions, or in a study,
+            whose model gives it.
         measurements: Values on which the field is conditioned: each a `Measurement`, or its arguments.
         depths: The least and the largest depth of a trend in m; by default (-y1, -y0).
         terms: The least number of standard normal variables, in place of the automatic choice.
@@ -80,6 +85,7 @@ class RandomField(Distribution):
     terms: int | None
     trend: Trend
     _digest: str
+    _waiting: Callable[[float], Distribution] | None = None  # a trend whose depths are not yet known
 
     def __init__(
         self,
@@ -100,9 +106,7 @@ class RandomField(Distribution):
                 f"marginal = {marginal!r} must be a distribution, such as Normal(mean=1, std=0.1)."
             )
         if callable(marginal) and not hasattr(marginal, "support"):
-            top, bottom = self._read_depths(depths)
-            self._set(depths=(top, bottom), trend=tabulate(marginal, top, bottom))
-            self._set(marginal=distribution_at(marginal, (top + bottom) / 2))
+            self._set(**self._trend_of(marginal, depths))
         else:
             self._set(marginal=as_distribution(marginal))
             self._set(trend=Trend([0.0], [self.marginal]))
@@ -121,16 +125,55 @@ class RandomField(Distribution):
         copy._finish()
         return copy
 
-    def _read_depths(self, depths: Sequence[float] | None) -> Pair:
+    def _trend_of(self, function: Callable[[float], Any], depths: Sequence[float] | None) -> dict[str, Any]:
         if depths is None and self.domain is None:
-            raise ValueError("A field with a trend needs a domain, or depths = (top, bottom) in m.")
+            for depth in _SOME_DEPTHS:
+                with suppress(ValueError):
+                    marginal = distribution_at(function, depth)
+                    return {"_waiting": function, "marginal": marginal, "trend": Trend([0.0], [marginal])}
+            raise ValueError(_NO_DEPTHS)
+        top, bottom = self._read_depths(depths)
+        trend, middle = tabulate(function, top, bottom), distribution_at(function, (top + bottom) / 2)
+        return {"_waiting": None, "depths": (top, bottom), "trend": trend, "marginal": middle}
+
+    @property
+    def has_trend(self) -> bool:
+        """Whether its distribution changes with depth."""
+        return bool(self.depths or self._waiting)
+
+    @property
+    def is_placed(self) -> bool:
+        """Whether it has the domain and the depths that it needs."""
+        return not self._waiting and (self.domain is not None or min(self.theta) == math.inf)
+
+    def check_placed(self) -> None:
+        """Refuse a field that lacks them."""
+        if not self.is_placed:
+            raise ValueError(_NO_DEPTHS if self._waiting else f"domain = None {_NO_DOMAIN}")
+
+    def placed(self, domain: Domain, depths: Pair, measurements: Iterable[Measurement]) -> "RandomField":
+        """The same field in the ground of a model.
+
+        Args:
+            domain: The rectangle in m, for a field that has none.
+            depths: Those of a trend that has none, in m.
+            measurements: In place of its own.
+
+        Returns:
+            A new field.
+        """
+        trend = self._trend_of(self._waiting, depths) if self._waiting else {}
+        domain = self.domain or _read_domain(domain, self.theta) or domain
+        return self._changed(domain=domain, measurements=tuple(measurements), **trend)
+
+    def _read_depths(self, depths: Sequence[float] | None) -> Pair:
         given = (
             (0.0 - self.domain[1][1], 0.0 - self.domain[1][0]) if depths is None and self.domain else depths
         )
         return _interval("depths", given, may_be_empty=False)
 
     def _check_measurements(self) -> None:
-        if not self.measurements:
+        if not self.measurements or self._waiting:
             return
         x, y, depth, values, _ = self.measured
         is_inside = self._is_inside(x, y, _ROUNDING, (0, 1) if self.domain else ())
@@ -232,6 +275,8 @@ class RandomField(Distribution):
         Returns:
             A new field.
         """
+        if self._waiting:
+            raise ValueError(f"Its moments are not yet known. {_NO_DEPTHS}")
         marginal = self.marginal.with_moments(mean, std)
         if not self.depths:
             return self._changed(marginal=marginal, trend=Trend([0.0], [marginal]))
@@ -255,7 +300,7 @@ class RandomField(Distribution):
         Returns:
             A new field.
         """
-        if self.depths:
+        if self.has_trend:
             raise ValueError(
                 "To truncate a field with a trend, truncate what its function of the depth returns."
             )
@@ -278,7 +323,7 @@ class RandomField(Distribution):
         return hash(self._digest)
 
     def __repr__(self) -> str:
-        marginal = f"<trend through {self.marginal!r}>" if self.depths else repr(self.marginal)
+        marginal = f"<trend through {self.marginal!r}>" if self.has_trend else repr(self.marginal)
         parts = [f"{marginal}, model={self.model!r}, theta={self.theta}, domain={self.domain}"]
         parts += [f"measurements=<{len(self.measurements)}>"] * bool(self.measurements)
         parts += [f"terms={self.terms}"] * bool(self.terms)
@@ -312,12 +357,10 @@ def _interval(field: str, given: Any, may_be_empty: bool) -> Pair:
 
 
 def _read_domain(domain: Any, theta: Pair) -> Domain | None:
-    if domain is None and min(theta) == math.inf:
+    if domain is None:
         return None
     if len(sides := _as_list(domain)) != 2 or any(len(_as_list(side)) != 2 for side in sides):
-        raise ValueError(
-            f"domain = {domain!r} must be the rectangle ((x0, x1), (y0, y1)) of the field, in m."
-        )
+        raise ValueError(f"domain = {domain!r} {_NO_DOMAIN}")
     across, down = (_interval(f"domain: {'xy'[k]}", sides[k], theta[k] == math.inf) for k in (0, 1))
     if any(t < _SHORTEST_THETA * (high - low) for t, (low, high) in zip(theta, (across, down), strict=True)):
         raise ValueError(f"theta = {theta} is as good as 0 beside the domain. Give it in m.")

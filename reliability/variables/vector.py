@@ -54,6 +54,8 @@ class RandomVector(Mapping[str, Distribution]):
                 continue
             try:
                 self._marginals[name] = value if isinstance(value, Distribution) else Scipy(value)
+                if isinstance(value, RandomField):
+                    value.check_placed()
             except ValueError as error:
                 raise ValueError(f"{name}: {error}") from None
         self._space = correlation_space
