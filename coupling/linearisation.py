@@ -64,7 +64,7 @@ class _Moves:
         moves = np.zeros((len(groups) + 1, len(self.entries)))
         for row, group in enumerate(groups, 1):
             moves[row, group] = times * self.steps[group]
-        parts = {group: dict(vars(self._response)[group]) for group in _GROUPS}
+        parts: dict[str, Any] = {group: dict(vars(self._response)[group]) for group in _GROUPS}
         for group, name, span in self._spans:
             parts[group][name] = parts[group][name] + moves[:, span.start if group == "outputs" else span]
         for name, index in self._governing.items():

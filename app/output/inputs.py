@@ -96,10 +96,8 @@ def fields_table(study: StudyDefinition) -> Table:
         rows.append(
             (name, field.model, theta, *domain, grid["terms"], resolution, share, measured, "; ".join(trend))
         )
-    return _table(
-        "name, model, theta [m], x [m], y [m], terms, resolution [m], finer variance [%], measured values, trend",
-        rows,
-    )
+    headings = "theta [m], x [m], y [m], terms, resolution [m], finer variance [%], measured values"
+    return _table(f"name, model, {headings}, trend", rows)
 
 
 def _boreholes_table(study: StudyDefinition) -> Table:

@@ -79,7 +79,7 @@ def with_field_key(field: RandomField, path: Sequence[str], value: Any) -> Distr
         )
     theta = value if len(path) == 1 else [value if str(k) == path[1] else field.theta[k] for k in (0, 1)]
     with inside("field"):
-        lengths = FieldTable(theta=theta).resolve({}).theta
+        lengths = FieldTable.from_table({"theta": theta}).resolve({}).theta
     try:
         return field.with_theta(lengths)
     except ValueError as error:

@@ -132,7 +132,7 @@ class Ground:
 
     def measurement(self, hole: Borehole, within: Box) -> Measurement:
         """Refuses one outside the model, or outside the ground `within` that uses its field."""
-        y = hole.y if hole.depth is None else self.depth(hole.x, 0.0) - hole.depth
+        y: Any = hole.y if hole.depth is None else self.depth(hole.x, 0.0) - hole.depth
         depth = self.depth(hole.x, y) if hole.depth is None else hole.depth
         given = f"y = {hole.y:g}" if hole.depth is None else f"depth = {hole.depth:g}"
         place = f"x = {hole.x:g}, {given}" + f" ({hole.name})" * bool(hole.name)

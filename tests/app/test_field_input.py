@@ -14,7 +14,9 @@ from calotte.reliability import Lognormal, Measurement, RandomField
 SOURCE = Path(__file__).with_name("small_tunnel.toml")
 FIELD = {"variables.E.field": {"theta": [20, 4], "terms": 100}}
 CLAY = tomllib.loads(SOURCE.read_text())["model"]["layers"][0]
-TWO_LAYERS = {"model.layers": [CLAY | {"name": "top", "thickness": 4, "E": "30 MPa"}, CLAY | {"thickness": 20}]}
+TWO_LAYERS = {
+    "model.layers": [CLAY | {"name": "top", "thickness": 4, "E": "30 MPa"}, CLAY | {"thickness": 20}]
+}
 HILL = {"model.surface": [[-20, 0], [20, 2]], "model.buildings": [], "limit_states": {}}
 
 
@@ -58,7 +60,10 @@ def test_the_domain_is_that_of_the_layers_that_use_the_field():
 
 
 def test_the_domain_makes_room_for_a_random_geometry():
-    random = {"variables.h": {"distribution": "normal", "mean": 4, "std": 0.4}, "model.layers[0].thickness": "h"}
+    random = {
+        "variables.h": {"distribution": "normal", "mean": 4, "std": 0.4},
+        "model.layers[0].thickness": "h",
+    }
     np.testing.assert_allclose(field(TWO_LAYERS, random).domain, ((-20, 20), (-26, -2)))
 
 
@@ -76,13 +81,18 @@ def test_a_value_of_the_study_called_depth_is_no_trend():
 def test_a_borehole_counts_its_depth_from_the_surface_above_it():
     given = holes({"x": 10, "depth": 3, "value": 45}, {"x": -10, "y": -5, "value": 80, "error": "10 %"})
     found = study(HILL, given)
-    assert found.variables["E"].measurements == (Measurement(10, -1.5, 45, 0, 3), Measurement(-10, -5, 80, 8, 5.5))
+    assert found.variables["E"].measurements == (
+        Measurement(10, -1.5, 45, 0, 3),
+        Measurement(-10, -5, 80, 8, 5.5),
+    )
     assert found.means["E"](10, -1.5) == pytest.approx(45, rel=1e-3)
 
 
 def test_one_table_of_boreholes_serves_several_fields(tmp_path):
     table = tmp_path / "holes.csv"
-    table.write_text("Borehole;x [m];depth [cm];E [kPa];E error [%];K0\nB1;2;300;45000;10;-\nB2;-8;550;70000;5;0,62\n")
+    table.write_text(
+        "Borehole;x [m];depth [cm];E [kPa];E error [%];K0\nB1;2;300;45000;10;-\nB2;-8;550;70000;5;0,62\n"
+    )
     both = {"variables.K0.field": {"theta": [20, 4], "terms": 100, "boreholes": str(table)}}
     fields = study({"variables.E.field.boreholes": str(table)}, both).variables.fields
     np.testing.assert_allclose(fields["E"].measured.T, [[2, -3, 3, 45, 4.5], [-8, -5.5, 5.5, 70, 3.5]])
@@ -147,10 +157,21 @@ SMALL = RandomField(Lognormal(mean=60, cov=0.2), theta=5, domain=((-5, 5), (-24,
         (holes({"x": 0, "y": -3, "value": -50}), r"variables.E: The measurement -50 .*outside the range"),
         (holes({"x": 0, "y": -3, "value": 50}, {"x": 0, "y": -3, "value": 70}), r"E = 50 at .* E = 70 at"),
         (
-            {"variables.E.mean": "60 MPa"} | holes({"x": 0, "y": -3, "value": "50 MPa", "error": 5}),
+            {
+                "variables.q": {
+                    "distribution": "lognormal",
+                    "mean": "60 MPa",
+                    "cov": 0.2,
+                    "field": {"theta": 9},
+                }
+            }
+            | {"variables.q.field.boreholes": [{"x": 0, "y": -3, "value": "50 MPa", "error": 5}]},
             r"boreholes\[0\].error = 5 and value = \"50 MPa\" must both have a unit",
         ),
-        ({"variables.K0.field.theta": [math.inf, 0.5], "correlations.E.K0": 0.95}, r"E.K0 = 0.95 is out of reach"),
+        (
+            {"variables.K0.field.theta": [math.inf, 0.5], "correlations.E.K0": 0.95},
+            r"E.K0 = 0.95 is out of reach",
+        ),
         ({"variables.E": SMALL}, r"variables.E: its domain, x from -5 to 5 m .*does not cover"),
     ],
 )
