@@ -7,9 +7,11 @@ probes see nothing. These look along the mirror image of the design point, and a
 import numpy as np
 
 from ..variables.distribution import Array
-from .gradients import MAX_BETA, Linearisation
+from .gradients import MAX_BETA
 from .multistart import MultiStart
 from .planes import relevant_distance
+from .problem import Failure
+from .subproblem import MIN_DISTANCE
 
 _DISTINCT = 0.7  # the lines of the correction cover the modes within this cosine of a design point
 _OVERSTATED = 1.15  # a tangent or secant may put a mode that matters this much too far out
@@ -19,7 +21,9 @@ _LOW_LEVEL = 0.85  # a margin that falls below this share at the mirror image ma
 _RESTART_DISTANCE = 2.0
 _SCOUTS, _TESTED = 20, 3  # for each probe: realisations that are run, and the weakest that are looked into
 _STEP, _EXPLAINED = 1e-3, 0.55  # a known mode governs where its margin falls at this share of its slope
-_MOST_MISSES = 2  # gradients that show nothing new
+_UNEXPECTED = 0.7  # in standard deviations; curvature alone seldom puts a scout this far below the others
+_NEW = 0.85  # a gradient at a scout within this cosine of a design point would only lead back to it
+_MOST_MISSES = 3  # gradients that show nothing new
 
 
 def search_field_modes(searches: MultiStart, probes: int) -> None:
@@ -43,35 +47,31 @@ def search_field_modes(searches: MultiStart, probes: int) -> None:
         )
 
 
-def _tangent_at(searches: MultiStart, realisation: Array) -> Linearisation | None:
-    u = searches.model.space.adopt(realisation)
-    return searches.model.linearise(u, searches.model.at(u))
-
-
-def _search_along(searches: MultiStart, u: Array) -> None:
-    if (margins := searches.model.at(u)) is not None:
-        searches.search_from(u, margins)
+def _direction_at(searches: MultiStart, realisation: Array, row: int | None = None) -> Array | None:
+    """That in which a margin falls there; by default the nearest one."""
+    model = searches.model
+    u = model.space.adopt(realisation)
+    if (plane := model.linearise(u, model.at(u))) is None:
+        return None
+    row = int(np.argmin(plane.betas)) if row is None else row
+    model.make_exact(plane, [row])
+    model.history.pop()  # it lies too far off to serve as a tangent
+    return plane.alphas[row] if plane.slopes[row] > 0 else None
 
 
 def _restart(searches: MultiStart, rng: np.random.Generator) -> None:
     """Symmetry may leave the medians without a gradient, as for the size of a tilt. A realisation has one."""
     model = searches.model
-    if (
-        model.evaluator.failed_runs
-        or (plane := _tangent_at(searches, rng.standard_normal(model.evaluator.dimension))) is None
-    ):
+    if searches.found.failure in (Failure.MODEL_FAILED, Failure.MAX_ITERATIONS):
         return
-    row = int(np.argmin(plane.betas))
-    model.make_exact(plane, [row])
-    model.history.pop()  # it lies too far off to serve as a tangent
-    if plane.slopes[row] > 0:
-        u = _RESTART_DISTANCE * plane.alphas[row]
-        if (margins := model.at(u)) is not None:
-            searches.search_system(u, margins)
+    if (alpha := _direction_at(searches, rng.standard_normal(model.evaluator.dimension))) is None:
+        return
+    if (margins := model.at(u := _RESTART_DISTANCE * alpha)) is not None:
+        searches.search_system(u, margins)
 
 
-def _is_distinct(searches: MultiStart, alphas: Array) -> Array:
-    return (alphas @ np.array([point.alpha for point in searches.found.points]).T).max(axis=-1) < _DISTINCT
+def _is_distinct(searches: MultiStart, alphas: Array, cosine: float = _DISTINCT) -> Array:
+    return (alphas @ np.array([point.alpha for point in searches.found.points]).T).max(axis=-1) < cosine
 
 
 def _search_margins(searches: MultiStart) -> None:
@@ -116,37 +116,53 @@ def _scout(searches: MultiStart, probes: int, rng: np.random.Generator) -> None:
     if np.isnan(margins := evaluator.margins(scouts)).all():
         return
     levels = np.nan_to_num(model.relative(margins, searches.origin), nan=np.inf)
-    searched = misses = 0
+    new = misses = 0
     for k in np.argsort(levels.min(axis=1), kind="stable")[: _TESTED * probes]:
         row = int(levels[k].argmin())
-        if not np.isfinite(levels[k, row]) or _is_explained(searches, scouts[k], margins[k], row):
+        if not np.isfinite(levels[k, row]) or _is_explained(searches, scouts, margins[:, row], k, row):
             continue
-        if searched == probes:
+        if new > probes // 2:
             found.warnings.append(
                 "The margin has more failure mechanisms than the search could follow, so pf may be higher. "
                 "Return them as separate margins, raise probes, or check with subset_simulation."
             )
             return
-        known = len(found.points)
-        if plane := _tangent_at(searches, scouts[k]):
-            model.make_exact(plane, [row])
-            model.history.pop()
-            if plane.slopes[row] > 0 and _is_distinct(searches, plane.alphas[row]):
-                _search_along(searches, found.points[0].distance * plane.alphas[row])
-        searched, misses = searched + (len(found.points) > known), misses + (len(found.points) == known)
-        if misses > _MOST_MISSES + searched:
+        is_new = _follow(searches, scouts[k], row)
+        new, misses = new + is_new, misses + (not is_new)
+        if misses == _MOST_MISSES:
             return
 
 
-def _is_explained(searches: MultiStart, scout: Array, margins: Array, row: int) -> bool:
-    """Whether the margin falls there along one of its known directions about as fast as it should."""
-    model, first = searches.model, searches.model.history[0]
-    planes = [point.plane for point in searches.found.points if point.rows[0] == row] or [first]
-    planes = [plane for plane in planes if plane.betas[row] < MAX_BETA]
-    if not planes:
+def _follow(searches: MultiStart, scout: Array, row: int) -> bool:
+    """Search along the gradient at a realisation. Returns whether that led to a new mode that matters."""
+    model, found = searches.model, searches.found
+    if (alpha := _direction_at(searches, scout, row)) is None or not _is_distinct(searches, alpha, _NEW):
         return False
-    step = max(_STEP, 10 * model.spacing * (model.noise > 0))
-    directions = model.space.lift(np.array([plane.alphas[row] for plane in planes]))
-    rates = (margins[row] - model.evaluator.margins(scout + step * directions)[:, row]) / step
-    slopes = np.array([min(plane.slopes[row], first.slopes[row] or np.inf) for plane in planes])
+    known, limit = list(found.points), relevant_distance(found.points[0].distance)
+    margins = model.at(u := found.points[0].distance * alpha)
+    if (
+        margins is None
+        or margins[row] / searches.origin[row] > 1 - found.points[0].distance / limit / _OVERSTATED
+    ):
+        return False
+    if plane := model.linearise(u, margins):
+        found.add(searches.search.run(plane, row, "none", limit + _CUTOFF))
+    limit = relevant_distance(found.points[0].distance)
+    return len(found.points) > len(known) and any(p.distance < limit for p in found.points if p not in known)
+
+
+def _is_explained(searches: MultiStart, scouts: Array, values: Array, k: int, row: int) -> bool:
+    """Whether a known mode of the margin foretells its value at one scout, and its fall from there."""
+    model, first, origin = searches.model, searches.model.history[0], searches.origin[row]
+    known = [(p.alpha, p.distance) for p in searches.found.points if p.rows[0] == row]
+    if not (known or 0 < first.betas[row] < MAX_BETA):
+        return False
+    alphas, betas = map(np.array, zip(*known or [(first.alphas[row], first.betas[row])], strict=True))
+    directions, slopes = model.space.lift(alphas), origin / betas.clip(MIN_DISTANCE)
+    # Curvature moves all scouts alike.
+    residuals = values - (origin - slopes * (scouts @ directions.T)).min(axis=1)
+    if residuals[k] - np.nanmedian(residuals) < -_UNEXPECTED * slopes.min():
+        return False
+    step = _STEP if model.noise == 0 else max(_STEP, model.spacing)
+    rates = (values[k] - model.evaluator.margins(scouts[k] + step * directions)[:, row]) / step
     return not (rates < _EXPLAINED * slopes).all()
