@@ -86,7 +86,13 @@ class Estimator:
         self.is_vectorized = runner.model.vectorized or not self.needs_model
         is_plain = study.analysis.options("form").get("gradient") == "plain"
         self._may_be_warm = not (self.is_vectorized or is_plain) and runner.model.search() is not None
-        if self._may_be_warm and not self.is_collapse and (kinked := kinked_inputs(study)):
+        self._start: dict[str, Any] = {}
+        kinked = kinked_inputs(study) if self._may_be_warm and not self.is_collapse else {}
+        if kinked and study.variables.dimension > len(study.variables):
+            # Plain differences would take an analysis for each term, so the search starts beside the switch.
+            beside = min(next(iter(kinked.values())), key=lambda u: float(u @ u))
+            self._start = {"start": study.variables.to_physical(beside)}
+        elif kinked:
             self._may_be_warm = False
             log.warning(
                 "Note (%s): %s switches between random values near their medians. The fast gradient would "
@@ -107,7 +113,7 @@ class Estimator:
         # On a cheap limit state, a method does best with a search of its own choosing.
         is_wanted = self.method == "form" or self.is_warm or self.study.analysis.options("form")
         if starts_with_form(self.method) and is_wanted:
-            self._form = self._on_levels(partial(self._apply, "form", correction=False))
+            self._form = self._on_levels(partial(self._apply, "form", correction=False, **self._start))
             if self.method == "sorm" and not self._form.tangents:
                 self._result = self._estimate(self._searched)
             self._verify(self._form)
