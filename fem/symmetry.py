@@ -196,7 +196,8 @@ def halved(model: Model, mirror: Mirror, unpaired: Mapping[str, float | Floats])
             rows = model.mesh.regions[item.region] < len(mesh.triangles)
             arrays = {key: value for key, value in vars(item).items() if isinstance(value, np.ndarray)}
             halves: dict[str, Any] = {key: value[rows] for key, value in arrays.items()}
-            return replace(item, **halves | {"material": restricted(item.material, rows)})
+            halves["material"] = restricted(item.material, rows)
+            return replace(item, **halves)
         fold = _Fold(model.mesh, mirror, unpaired.get(item.name, 0.5))
         if isinstance(item, Part):
             return _FoldedPart(item.name, item.material, item, fold)

@@ -4,8 +4,10 @@ import math
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 from calotte import fem
+from calotte.app import Study
 from calotte.coupling.varying import Places
 from calotte.fem.elements.triangle import triangle_geometry
 from calotte.models import Layer
@@ -92,3 +94,27 @@ def test_davis_and_bookers_smooth_footing(gradient):
     model = strip(layer, None, about_the_edge(0.01, 14, 5), np.r_[0, np.geomspace(0.01, 4, 20)])
     carried = -fem.analyse(model)[-1].reactions["y"][np.unique(model.mesh.line("strip"))].sum()
     assert carried == pytest.approx(slip_lines(gradient), rel=0.03)
+
+
+def test_a_study_of_a_column_that_stiffens_with_depth():
+    """Pumping it dry adds 10 z kPa to the effective stress. The oedometric modulus is chi (E0 + k z)."""
+    E0, H, nu, limit = 1e4, 20.0, 0.3, 0.07
+    chi = (1 - nu) / ((1 + nu) * (1 - 2 * nu))
+    layer = {"material": "elastic", "thickness": H, "gamma": 20, "nu": nu, "E": "stiffness"}
+    study = Study(
+        variables={"k": {"distribution": "lognormal", "mean": 2000, "cov": 0.3}},
+        derived={"stiffness": "10 MPa + k * depth"},
+        model={
+            "kind": "tunnel",
+            "width": 10,
+            "layers": [layer],
+            "mesh": {"size": 1},
+            "stages": [{"name": "pump", "water_depth": H}],
+            "water": {"depth": 0, "gamma": 10},
+        },
+        limit_states={"settlement": f"{limit} - surface.settlement"},
+    )
+    result = study.run(workers=1)
+    k = brentq(lambda k: 10 * (H - E0 / k * math.log(1 + k * H / E0)) / (k * chi) - limit, 100, 1e4)
+    spread = math.sqrt(math.log(1 + 0.3**2))
+    assert result["settlement"].beta == pytest.approx(math.log(2000 / k) / spread - spread / 2, abs=0.002)
