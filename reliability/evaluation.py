@@ -25,6 +25,8 @@ _Reasons = dict[int, tuple[str, Cause]]  # by point: the message and the cause
 _Part = tuple[Array, _Reasons]
 
 _KEPT_FAILURES = 100  # the nearest ones; keeps a result small where a whole region fails
+_REPORTED_FAILURES = 8  # with fields, where each holds thousands of numbers
+_NUMBERS_AT_ONCE = 2**22  # coordinates of the points of one batch with fields: 32 MB
 _TASKS = 64  # per batch, whatever the number of workers, so that no result depends on that
 _NAN: tuple[str, Cause] = "The limit state returned NaN.", "breakdown"
 
@@ -44,7 +46,7 @@ class Evaluator:
         x: The random variables.
         method: The method's name, for results and progress reports.
         system: "series" fails where any margin does, "parallel" where all do.
-        vectorized: Whether g takes arrays of samples.
+        vectorized: Whether g takes arrays of samples, and `Realisations` for a field.
         executor: Runs g in parallel. Without one, g runs in this process.
         progress: Receives what `report` is told.
         on_failure: Whether `resolved` counts a failed run as "failure" or "safe"; "raise" stops at the first.
@@ -55,6 +57,8 @@ class Evaluator:
         failed_runs: How many of them had no answer.
         failure_counts: The same by cause.
         expensive: Whether g offers `batch` or `nearby`, and so is a model whose runs must be spared.
+        has_terms: Whether fields bring further variables, beyond one for each name.
+        largest_batch: The most points that a method should hold at once, for the sake of memory.
     """
 
     def __init__(
@@ -80,6 +84,8 @@ class Evaluator:
             checks.choice("system", system, ("series", "parallel"))
         checks.choice("on_failure", on_failure, ("failure", "safe", "raise"))
         self.g, self.x, self.dimension = g, x, x.dimension
+        self.has_terms = x.dimension > len(x)
+        self.largest_batch = max(_NUMBERS_AT_ONCE // x.dimension, 2) if self.has_terms else sys.maxsize
         self.vectorized, self.executor = vectorized, executor
         self.system, self.on_failure = system, on_failure
         self.method, self._progress = method, progress
@@ -95,6 +101,18 @@ class Evaluator:
     def remaining(self) -> int:
         """The calls that are left of the budget."""
         return self.max_calls - self.calls
+
+    def batches(self, count: int) -> list[slice]:
+        """Divide points into batches that fit the memory.
+
+        Args:
+            count: The number of points.
+
+        Returns:
+            At least one slice, of at most `largest_batch` points each.
+        """
+        starts = range(0, max(count, 1), self.largest_batch)
+        return [slice(first, min(first + self.largest_batch, count)) for first in starts]
 
     def _require(self, calls: int) -> None:
         if calls > self.remaining:
@@ -259,7 +277,9 @@ class Evaluator:
             "calls": self.calls,
             "failed_runs": self.failed_runs,
             "failure_counts": dict(self.failure_counts),
-            "failures": tuple(self.failures),
+            "failures": tuple(
+                _nearest(self.failures, _REPORTED_FAILURES) if self.has_terms else self.failures
+            ),
         }
 
     def _collect(self, u: Array, parts: list[_Part]) -> Array:
@@ -283,23 +303,24 @@ class Evaluator:
         if self.on_failure == "raise":
             message, cause = reasons.get(int(failed[order[0]]), _NAN)
             raise ModelFailure(f"{message} (at {self.x.to_physical(u[failed[order[0]]])})", cause=cause)
-        limit = self.failures[-1].distance if len(self.failures) == _KEPT_FAILURES else math.inf
+        most = min(_KEPT_FAILURES, max(self.largest_batch // 8, _REPORTED_FAILURES))
+        limit = self.failures[-1].distance if len(self.failures) == most else math.inf
         for cause in dict.fromkeys(causes[failed]):
             own = order[causes[failed[order]] == cause]
             is_new = cause not in self.failure_counts
             self.failure_counts[cause] += len(own)
-            for k in own[: max(min(np.sum(distances[own] < limit), _KEPT_FAILURES), is_new)]:
+            for k in own[: max(min(np.sum(distances[own] < limit), most), is_new)]:
                 point, (message, _) = u[failed[k]], reasons.get(int(failed[k]), _NAN)
                 where = tuple(point.tolist()), float(distances[k]), self.x.to_physical(point)
                 self.failures.append(FailedRun(*where, message, cause == "collapse", cause))
-        self.failures = _nearest(self.failures)
+        self.failures = _nearest(self.failures, most)
 
 
-def _nearest(runs: list[FailedRun]) -> list[FailedRun]:
+def _nearest(runs: list[FailedRun], most: int) -> list[FailedRun]:
     """Those that are kept, nearest first. No cause is crowded out by the others."""
     runs = sorted(runs, key=lambda run: run.distance)
     first = {run.cause: run for run in reversed(runs)}
-    kept = sorted(runs, key=lambda run: run is not first[run.cause])[:_KEPT_FAILURES]
+    kept = sorted(runs, key=lambda run: run is not first[run.cause])[:most]
     return sorted(kept, key=lambda run: run.distance)
 
 

@@ -3,12 +3,13 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from . import checks
 from .display import leading, suggest_names
+from .fields.realisation import Realisation
 from .variables.distribution import Array
 
 Cause = Literal["collapse", "breakdown", "invalid", "machinery"]
@@ -86,7 +87,7 @@ class FailedRun:
 
     u: tuple[float, ...]
     distance: float
-    values: Mapping[str, float]
+    values: Mapping[str, Any]
     message: str
     collapse: bool
     cause: Cause = "breakdown"
@@ -133,6 +134,10 @@ def _outliers(runs: Sequence[FailedRun]) -> str:
     values = list(runs[0].values.items())
     # A method that samples around a design point offsets other variables too, so the model's word counts.
     words = set(re.findall(r"\w+", runs[0].message))
+    if fields := [(name, value) for name, value in values if isinstance(value, Realisation)]:
+        # A field is invalid at some point, which none of its terms shows.
+        named = [(name, value) for name, value in values if name in words] or fields
+        return " and ".join(f"{name} = {value:.4g}" for name, value in named[:_NAMED_VARIABLES])
     mentioned = np.array([name in words for name, _ in values[: len(offsets)]]) & (offsets > 1)
     offsets = mentioned.astype(float) if mentioned.any() else offsets
     ranked = np.argsort(-offsets, kind="stable")[:_NAMED_VARIABLES]

@@ -59,8 +59,8 @@ def design(
     Args:
         g: The limit state. It takes the variables by name and returns one margin or several; g <= 0 fails.
         x: The random variables.
-        parameter: A constant of x, a further argument of g, or a random variable. Of a random variable, the
-            mean is sought, at constant CoV (at constant std if the mean is 0).
+        parameter: A constant of x, a further argument of g, or a random variable. Of a random variable or
+            field, the mean is sought, at constant CoV (at constant std if the mean is 0).
         bounds: The lowest and the highest value to try, in the parameter's unit.
         target: The beta to reach.
         tolerance: The accuracy of beta. A sampled beta is accepted within its standard error, if that is
@@ -88,7 +88,9 @@ def design(
             changed = old.with_moments(value, old.cov * abs(value) if old.mean else old.std)
         warm = {}
         if method is form and nearest is not None and nearest.converged:
-            warm["start"] = {name: nearest.design_point[name] for name in x if name != parameter}
+            warm["start"] = {
+                name: nearest.design_point[name] for name in x if name != parameter or name in x.fields
+            }
         return method(g, x.replace({parameter: changed}), **(options | warm))
 
     return find_target(analyse, bounds=bounds, target=target, tolerance=tolerance)

@@ -57,11 +57,12 @@ class Result:
         interval: The 95 % confidence interval of pf, or its bounds where no failure was seen.
         pf_without_failed: pf without the probability of the points that had no answer.
         seed: The seed that reproduces a sampled result.
-        design_point: The most likely failure point, in the variables' own units.
-        alpha: Its direction cosines, with u = beta * alpha; negative for a resistance.
+        design_point: The most likely failure point, in the variables' own units; a `Realisation` for a field.
+        alpha: Its direction cosines, with u = beta * alpha; negative for a resistance. A field has the norm
+            of those of its terms.
         importance: Each variable's share of the variance of g; they sum to 1.
         warnings: Reasons to doubt the result.
-        failures: The failed runs, nearest first; at most 100 are kept.
+        failures: The failed runs, nearest first; at most 100 are kept, or 8 with fields.
         failure_counts: `failed_runs` by cause: "collapse", "breakdown", "invalid" or "machinery".
         pf_unknown: The probability of the points with invalid input or a fault of the machinery. They are
             not in pf, but may all be failures, which `interval` and `verdict` allow for.

@@ -41,6 +41,11 @@ class Realisation(ABC):
         """
         return {}
 
+    def __format__(self, spec: str) -> str:
+        """A message that lists numbers shows the average."""
+        summary = self.summary() if spec else {}
+        return f"a field averaging {summary['average']:{spec}}" if summary else repr(self)
+
 
 @dataclass(frozen=True, eq=False)
 class FieldSensitivity:

@@ -12,7 +12,7 @@ from ..result import ProgressCallback, Result
 from ..variables.distribution import Array
 from ..variables.vector import RandomVector
 from .estimate import Estimate, Run, mean_of, no_hit_bound
-from .importance import DEFENSIVE, weighted_sampling
+from .importance import DEFENSIVE, reduce_to_modes, weighted_sampling
 from .mixture import Mixture, effective_size, fit, tempered, widened
 
 NEGLIGIBLE = 1e-20  # below this, a search for failure ends with a bound
@@ -40,6 +40,7 @@ def adaptive_sampling(
 
     Level by level, q is fitted to the weighted samples with the lowest g, until they fail (Rubinstein and
     Kroese 2004; Kurtz and Song 2013). Then pf is the mean of I(g <= 0) phi(u) / q(u) over fresh samples.
+    With fields, FORM runs first, and q adapts only along its design points and the axes of the names.
 
     Args:
         g: The limit state. It takes the variables by name and returns one margin or several; g <= 0 fails.
@@ -65,13 +66,17 @@ def adaptive_sampling(
 
 def adaptive_estimate(run: Run, samples_per_level: int | None = None) -> Estimate:
     evaluator = run.evaluator
+    if samples_per_level is not None:
+        checks.count("samples_per_level", samples_per_level, 20)
+    if evaluator.has_terms:
+        reduce_to_modes(run)
     if samples_per_level is None:
-        samples_per_level = max(min(600 + 15 * evaluator.dimension, evaluator.remaining // 6), 20)
-    size = checks.count("samples_per_level", samples_per_level, 20)
-    learner = CrossEntropy(evaluator.dimension)
+        samples_per_level = max(min(600 + 15 * run.dimension, evaluator.remaining // 6), 20)
+    size = int(samples_per_level)
+    learner = CrossEntropy(run.dimension)
 
     def values(u: Array) -> Array:
-        found = evaluator.resolved(evaluator.values(u))
+        found = evaluator.resolved(run.values(u))
         evaluator.report(math.nan, f"level {len(learner.densities) + 1}")
         return found
 

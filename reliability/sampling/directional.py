@@ -12,6 +12,7 @@ from ..result import ProgressCallback, Result
 from ..variables.distribution import Array
 from ..variables.vector import RandomVector
 from .estimate import UNKNOWN, Run
+from .importance import reduce_to_modes
 from .line import line_estimate
 from .lines import COARSE, FINE, MISJUDGED_SHARE, Crossings, Lines, shifted_grid, signed
 
@@ -38,7 +39,8 @@ def directional_sampling(
     """Find where rays in random, opposite pairs of directions fail (Bjerager 1988).
 
     pf is the mean of P(chi^2_n > r^2), where r is a ray's root. The first rays are scanned finely. If none
-    crosses the surface twice, the others take longer steps.
+    crosses the surface twice, the others take longer steps. With fields, FORM runs first. The rays then turn
+    only among its design points and the axes of the names, and start at random in all other directions.
 
     Args:
         g: The limit state. It takes the variables by name and returns one margin or several; g <= 0 fails.
@@ -58,12 +60,14 @@ def directional_sampling(
     """
     evaluator = Evaluator(g, x, "directional_sampling", system, vectorized, executor, progress, on_failure)
     run = Run(evaluator, seed, target_cov, max_calls, default_calls=1_000_000)
+    if evaluator.has_terms:
+        reduce_to_modes(run)
     rays = Rays(run)
     terms, failed, misjudged = np.empty(0), np.empty(0), 0.0
     estimate, step = UNKNOWN, FINE if evaluator.max_calls >= _FINE_BUDGET else COARSE
     least = _FIRST_PAIRS
     while pairs := run.next_size(estimate, len(terms), least, 2 * rays.cost(step)):
-        half = unit_vectors(run.rng.standard_normal((pairs, len(x))))
+        half = unit_vectors(run.rng.standard_normal((pairs, run.dimension)))
         crossings = rays.scan(np.vstack([half, -half]), step)
         terms = np.append(terms, crossings.mass.reshape(2, -1).mean(axis=0))
         failed = np.append(failed, crossings.failed.reshape(2, -1).mean(axis=0))
@@ -72,7 +76,7 @@ def directional_sampling(
         estimate = line_estimate(terms, failed, rays.sign)
         step = FINE if misjudged > MISJUDGED_SHARE * terms.sum() else COARSE
         rays.shorten(estimate.p)
-        least, stable = _LEAST_PAIRS, estimate.freedom >= _LEAST_FREEDOM or len(x) <= 2
+        least, stable = _LEAST_PAIRS, estimate.freedom >= _LEAST_FREEDOM or evaluator.dimension <= 2
         if run.done(estimate) and len(terms) >= least and stable:
             break
     return run.result(estimate)
@@ -85,12 +89,12 @@ class Rays:
     """
 
     def __init__(self, run: Run, visited: list[tuple[Array, Array]] | None = None) -> None:
-        self.evaluator, self.rng, self.dimension = run.evaluator, run.rng, run.evaluator.dimension
-        self._visited = visited
-        margins = self.evaluator.margins(np.zeros((1, self.dimension)))
+        self.evaluator, self.rng, self.dimension = run.evaluator, run.rng, run.dimension
+        self._visited, self._reduction = visited, run.reduction
+        margins = self.evaluator.margins(np.zeros((1, self.evaluator.dimension)))
         if margins.shape[1] > 1 and self.evaluator.remaining > 4:
             # The origin alone is no measure of a margin's size.
-            others = self.evaluator.margins(self.rng.standard_normal((4, self.dimension)))
+            others = self.evaluator.margins(self.rng.standard_normal((4, self.evaluator.dimension)))
             margins = np.vstack([margins, others])
         origin = self.evaluator.balanced(margins)[:1]
         self.sign = -1.0 if self.evaluator.resolved(origin)[0] <= 0 else 1.0
@@ -112,10 +116,11 @@ class Rays:
         return self._points(step) + 2
 
     def scan(self, directions: Array, step: float) -> Crossings:
-        points = max(min(self._points(step), self.evaluator.remaining // len(directions)), 1)
+        affordable = self.evaluator.remaining // len(directions) - bool(self._reduction)
+        points = max(min(self._points(step), affordable), 1)
         grid = self.inner + (self.end - self.inner) * shifted_grid(len(directions), points, self.rng)
         grid[:, 0] = 0
-        return self._lines(directions).scan(grid, self.start)
+        return self._lines(directions).scan(grid, None if self._reduction else self.start)
 
     def first_crossing(self, directions: Array, guess: Array, slope: Array) -> Crossings:
         low = np.zeros(len(directions))
@@ -127,5 +132,10 @@ class Rays:
         return math.ceil((self.end - self.inner) / step) + 1
 
     def _lines(self, directions: Array) -> Lines:
-        visited = [] if self._visited is None else self._visited
-        return Lines(self.evaluator, np.zeros_like(directions), directions, self.tail, self.sign, visited)
+        origins = np.zeros_like(directions)
+        if self._reduction:
+            origins, directions = (
+                self._reduction.completed(origins, self.rng),
+                self._reduction.lifted(directions),
+            )
+        return Lines(self.evaluator, origins, directions, self.tail, self.sign, self._visited)

@@ -14,6 +14,7 @@ from ..evaluation import Evaluator
 from ..failures import UNKNOWN_CAUSES, by_cause, unknown_warnings
 from ..result import Result, reliability_index
 from ..variables.distribution import Array, normal_density
+from .reduction import Reduction
 
 _USABLE_COV = 0.5  # a run that ends on its budget with a larger CoV has no more than an order of magnitude
 # A run stops when its own error happens to look small. That costs an interval about two points of its 95 %,
@@ -132,6 +133,8 @@ class Run:
     unknown: UnknownShare = field(default_factory=UnknownShare)
     samples: int | None = None
     """Their number, if not every one was run."""
+    reduction: Reduction | None = None
+    """With fields, the coordinates of the points that `values` takes."""
 
     def __post_init__(self) -> None:
         given = self.given_seed
@@ -141,6 +144,21 @@ class Run:
             checks.probability("target_cov", self.target_cov)
         limit = self.default_calls if self.max_calls is None else self.max_calls
         self.evaluator.max_calls = checks.count("max_calls", limit)
+        self.warnings += self.evaluator.x.warnings
+        self._owed = 0  # of a least batch that had to be divided
+
+    @property
+    def dimension(self) -> int:
+        return (self.reduction or self.evaluator).dimension
+
+    def values(self, points: Array) -> Array:
+        """`Evaluator.values`. Under a `reduction`, every point is random in all other directions."""
+        if self.reduction is None:
+            return self.evaluator.values(points)
+        batches = (
+            self.reduction.completed(points[rows], self.rng) for rows in self.evaluator.batches(len(points))
+        )
+        return np.concatenate([self.evaluator.values(u) for u in batches])
 
     @property
     def spends_budget(self) -> bool:
@@ -157,13 +175,25 @@ class Run:
     def done(self, estimate: Estimate) -> bool:
         message = f"CoV {estimate.relative_error:.2g}" if estimate.seen else "searching"
         self.evaluator.report(estimate.beta, message)
-        return self.shortfall(estimate) <= 1 or self.evaluator.remaining <= 0
+        return (self.shortfall(estimate) <= 1 and not self._owed) or self.evaluator.remaining <= 0
 
-    def next_size(self, estimate: Estimate, drawn: int, least: int, cost: float = 1.0) -> int:
-        """What the target seems to need, but no more than were drawn, or than budget and memory allow."""
+    def next_size(
+        self, estimate: Estimate, drawn: int, least: int, cost: float = 1.0, is_reduced: bool = False
+    ) -> int:
+        """What the target seems to need, but no more than were drawn, or than budget and memory allow.
+
+        Points that go to `values` alone take little memory, which `is_reduced` says.
+        """
         wanted = max(min(_OVERSHOOT * self.shortfall(estimate) - 1, 1) * drawn, least)
         in_memory = max(_MAX_NUMBERS / self.evaluator.dimension / cost, least)
-        return int(min(wanted, in_memory, self.evaluator.remaining / cost))
+        if self.evaluator.has_terms:
+            in_memory = (
+                max(_MAX_NUMBERS / self.dimension, least) if is_reduced else self.evaluator.largest_batch
+            )
+        size = int(min(wanted, in_memory, self.evaluator.remaining / cost))
+        if self.evaluator.has_terms:
+            self._owed = max((self._owed if drawn else least) - size, 0)
+        return size
 
     def result(self, estimate: Estimate, **fields: Any) -> Result:
         if self.evaluator.failed_runs == self.evaluator.calls > 0:

@@ -14,9 +14,11 @@ from ..failures import is_unknown
 from ..result import ProgressCallback, Result
 from ..variables.distribution import Array
 from ..variables.vector import RandomVector
+from .centring import centred
 from .estimate import UNKNOWN, Estimate, Run, mean_of, no_hit_bound, share
 from .mixture import FLATTENING, Component, Mixture
 from .monte_carlo import count_failures
+from .reduction import Reduction
 from .scouting import with_missed_modes
 
 DEFENSIVE = 0.1  # the share of a density that covers the whole space; it bounds the weights (Hesterberg 1995)
@@ -70,15 +72,35 @@ def around_design_points(
     run: Run, given: FormResult | None, search: Search, estimator: Callable[[Run, FormResult], Estimate]
 ) -> Result:
     """Apply an estimator that needs FORM's result, or Monte Carlo if FORM finds nothing."""
-    if (first_order := preliminary_form(run.evaluator, given, search)).converged:
-        modes = tuple(map(tuple, with_missed_modes(run, first_order).tolist()))
-        return run.result(estimator(run, replace(first_order, modes=modes)), **direction_fields(first_order))
+    if first_order := failure_modes(run, given, search):
+        around = centred(run, first_order) if run.evaluator.has_terms else first_order
+        return run.result(estimator(run, around), **direction_fields(first_order))
     run.warnings.append("FORM found no design point to sample around, so this is plain Monte Carlo.")
     return run.result(count_failures(run))
 
 
+def failure_modes(run: Run, given: FormResult | None, search: Search) -> FormResult | None:
+    """FORM's result, with the modes that it missed among its own; None if it found nothing."""
+    if not (first_order := preliminary_form(run.evaluator, given, search)).converged:
+        return None
+    return replace(first_order, modes=tuple(map(tuple, with_missed_modes(run, first_order).tolist())))
+
+
+def reduce_to_modes(run: Run) -> None:
+    """Confine a method that needs no design point to the directions in which fields lead to failure."""
+    if not (first_order := failure_modes(run, None, "local")):
+        run.warnings.append(
+            "FORM found no design point, so the method adapts to the fields' averages alone. Check the "
+            "result with subset_simulation."
+        )
+    run.reduction = Reduction.through(run.evaluator, np.array(first_order.modes if first_order else ()))
+
+
 def _estimate(run: Run, first_order: FormResult) -> Estimate:
     centres = np.array(first_order.modes)
+    if run.evaluator.has_terms:
+        run.reduction = Reduction.through(run.evaluator, centres)
+        centres = run.reduction.coordinates(centres)
     parts = [Component(w, centre) for w, centre in zip(mode_shares(centres), centres, strict=True)]
     density = Mixture(parts).blend(Mixture([Component(1.0, np.zeros(centres.shape[1]))]), DEFENSIVE)
     return weighted_sampling(run, density, first=_FIRST_BATCH, largest_weight=1 / DEFENSIVE)
@@ -101,9 +123,11 @@ def weighted_sampling(
     evaluator = run.evaluator
     weights, failing, failed = np.empty(0), np.empty(0, bool), np.empty(0, bool)
     estimate = UNKNOWN
-    while size := run.next_size(estimate, len(weights), first // 2 if len(weights) else first):
+    while size := run.next_size(
+        estimate, len(weights), first // 2 if len(weights) else first, is_reduced=True
+    ):
         u = density.draw(size, run.rng)
-        values = evaluator.values(u)
+        values = run.values(u)
         resolved = evaluator.resolved(values)
         weights = np.append(weights, np.exp(-density.log_ratio(u)))
         run.unknown.add(weights[-size:] * is_unknown(values))

@@ -113,7 +113,7 @@ class _LineSampler:
         feet = np.array(first_order.modes)
         self.distances, self.shares = np.linalg.norm(feet, axis=1), mode_shares(feet)
         self.alphas = feet / np.maximum(self.distances, 1e-300)[:, None]
-        self.alphas[0] = self.sign * np.array(list(first_order.alpha.values()))
+        self.alphas[0] = self.sign * first_order.design_points[0].direction
         run.evaluator.scales = np.ones(1)  # FORM's slope is in the units of g
         self.slope = first_order.design_points[0].slope or 1.0
         # Beyond this a line holds a negligible share of the probability.

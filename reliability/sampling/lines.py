@@ -51,14 +51,17 @@ class Lines:
     directions: Array
     tail: Tail
     sign: float = 1.0
-    visited: list[tuple[Array, Array]] = field(default_factory=list)
+    visited: list[tuple[Array, Array]] | None = None
     _runs: list[tuple[Array, Array, Array]] = field(default_factory=list)
 
     def values(self, lines: Array, t: Array) -> Array:
         """A failed run is infinite here; a value that is infinite itself is made finite."""
-        u = self.origins[lines] + t[:, None] * self.directions[lines]
-        found = self.evaluator.values(u)
-        self.visited.append((u, found))
+        found = np.empty(len(lines))
+        for rows in self.evaluator.batches(len(lines)):
+            u = self.origins[lines[rows]] + t[rows, None] * self.directions[lines[rows]]
+            found[rows] = self.evaluator.values(u)
+            if self.visited is not None:
+                self.visited.append((u, found[rows]))
         self._runs.append((lines, t.copy(), is_unknown(found)))
         return signed(self.evaluator, found, self.sign)
 

@@ -46,6 +46,7 @@ def monte_carlo(
         g: The limit state. It takes the variables by name and returns one margin or several; g <= 0 fails.
         x: The random variables.
         sampler: "latin-hypercube" and "sobol" stratify, and take their error from 16 independent designs.
+            Of a field, they stratify the leading term.
         target_cov: The CoV of pf to stop at. Without it, a given `max_calls` is spent in full; with neither,
             the run stops when the standard error of beta is 0.02.
         max_calls: The most calls of g; a million by default.
@@ -79,7 +80,7 @@ def binomial(failures: int, samples: int, failed_runs: int = 0) -> Estimate:
 
 
 def count_failures(run: Run, sampler: str = "random") -> Estimate:
-    evaluator, n = run.evaluator, run.evaluator.dimension
+    evaluator, n = run.evaluator, len(run.evaluator.x)
     engine = {"sobol": "Sobol", "latin-hypercube": "LatinHypercube"}.get(sampler)
     designs = (
         [getattr(scipy.stats.qmc, engine)(n, rng=rng) for rng in run.rng.spawn(_DESIGNS)] if engine else []
@@ -90,7 +91,8 @@ def count_failures(run: Run, sampler: str = "random") -> Estimate:
         if designs and size >= _DESIGNS:
             size = 2 ** (size.bit_length() - 1)
         counts = (size + np.arange(_DESIGNS)[::-1]) // _DESIGNS
-        u = _stratified(designs, counts) if designs else run.rng.standard_normal((size, n))
+        u = _stratified(designs, counts) if designs else np.empty((size, 0))
+        u = np.hstack([u, run.rng.standard_normal((size, evaluator.dimension - u.shape[1]))])
         values = evaluator.values(u)
         run.unknown.add(is_unknown(values))
         failing = evaluator.resolved(values) <= 0

@@ -17,6 +17,8 @@ from .adaptive import NEGLIGIBLE, adaptive_estimate
 from .estimate import UNKNOWN, Estimate, Run, no_hit_bound, share
 from .mixture import widened
 from .monte_carlo import binomial
+from .reduction import Reduction
+from .seeds import Seeds
 
 _BEST_ACCEPTANCE, _FIRST_SPREAD = 0.44, 0.6  # as Papaioannou et al. recommend
 _SAMPLES = 1300  # per level, so that one pass meets _BETA_ERROR at usual betas
@@ -101,7 +103,7 @@ def subset_simulation(
 class _Level:
     """Samples, with the chain that made each and the first-level sample that it descends from."""
 
-    u: Array
+    points: Seeds
     values: Array
     chains: Array
     ancestors: Array
@@ -109,11 +111,21 @@ class _Level:
     """Of the steps that the chains tried, those to a run of unknown outcome."""
 
 
-def _one_pass(run: Run, size: int, level_probability: float, first: Estimate | None) -> Estimate:
+def _first_level(run: Run, size: int, seed_count: int) -> _Level:
     evaluator = run.evaluator
     # Evenly spread points lower the first level's error; the CoV takes no credit for that.
-    u = sobol_normals(size, evaluator.dimension, run.rng)
-    level = _Level(u, evaluator.values(u), np.arange(size), np.arange(size))
+    named = sobol_normals(size, len(evaluator.x), run.rng)
+    points, values = Seeds(seed_count, (1.0, -1.0)), np.empty(size)
+    for rows in evaluator.batches(size):
+        further = run.rng.standard_normal((len(named[rows]), evaluator.dimension - named.shape[1]))
+        values[rows] = evaluator.values(u := np.hstack([named[rows], further]))
+        points.add(u, evaluator.resolved(values[rows]))
+    return _Level(points, values, np.arange(size), np.arange(size))
+
+
+def _one_pass(run: Run, size: int, level_probability: float, first: Estimate | None) -> Estimate:
+    evaluator, seed_count = run.evaluator, max(round(level_probability * size), 1)
+    level = _first_level(run, size, seed_count)
     run.unknown.add(is_unknown(level.values))
     failing = evaluator.resolved(level.values) <= 0
     direct = binomial(int(failing.sum()), size, int(np.isnan(level.values[failing]).sum()))
@@ -125,13 +137,13 @@ def _one_pass(run: Run, size: int, level_probability: float, first: Estimate | N
         hits = (resolved <= 0) != complement
         seeds = hits
         if hits.mean() < level_probability / 2:
-            seeds = _lowest(sign * resolved, max(round(level_probability * size), 1))
+            seeds = _lowest(sign * resolved, seed_count)
         exhausted = seeds.all() or probability < NEGLIGIBLE or evaluator.remaining < size - seeds.sum()
         if seeds is hits or exhausted:
             break
         probability *= float(seeds.mean())
         variance += _relative_variance(level.chains, seeds)
-        level, spread = _next_level(run, level, seeds, sign, spread)
+        level, spread = _next_level(run, level, seeds, sign, spread, seed_count)
         # As many steps lead out of a region of unknown outcome as into it, and about the usual share do.
         run.unknown.least = max(run.unknown.least, probability * level.unknown_share / _BEST_ACCEPTANCE)
         depth += 1
@@ -155,9 +167,11 @@ def _missed_region(run: Run, estimate: Estimate) -> bool:
     evaluator, estimated = run.evaluator, estimate.p or (estimate.bounds or (0, 1))[1]
     if estimated > 0.01 or evaluator.remaining < 4 * _CHECKS:
         return False
-    density = widened(evaluator.dimension)
+    if evaluator.has_terms:
+        run.reduction = Reduction.through(evaluator, np.empty(0))
+    density = widened(run.dimension)
     u = density.draw(_CHECKS, run.rng)
-    hits = (evaluator.resolved(evaluator.values(u)) <= 0) != estimate.complement
+    hits = (evaluator.resolved(run.values(u)) <= 0) != estimate.complement
     return bool(
         np.sort(np.exp(-density.log_ratio(u[hits])))[:-1].sum() / _CHECKS > _MISSED_FACTOR * estimated
     )
@@ -176,13 +190,16 @@ def _relative_variance(chains: Array, hits: Array) -> float:
     return float(excess @ excess) / float(hits.sum()) ** 2
 
 
-def _next_level(run: Run, level: _Level, seeds: Array, sign: float, spread: float) -> tuple[_Level, float]:
+def _next_level(
+    run: Run, level: _Level, seeds: Array, sign: float, spread: float, seed_count: int
+) -> tuple[_Level, float]:
     """Fill the next level with chains from the seeds. They advance together, one batch a step."""
     evaluator, rng = run.evaluator, run.rng
     order = rng.permutation(np.flatnonzero(seeds))
-    u, values = level.u[order], level.values[order]
+    u, values = level.points.at(order), level.values[order]
     threshold = (sign * evaluator.resolved(values)).max()
-    parts = [(u, values, np.arange(len(order)))]
+    parts, points = [(values, np.arange(len(order)))], Seeds(seed_count, (sign,))
+    points.add(u, evaluator.resolved(values))
     missing, step, unknown = len(seeds) - len(order), 0, 0
     while missing:
         moving = min(len(u), missing)
@@ -192,13 +209,13 @@ def _next_level(run: Run, level: _Level, seeds: Array, sign: float, spread: floa
         unknown += int(is_unknown(tried).sum())
         accepted = sign * evaluator.resolved(tried) <= threshold
         u, values = np.where(accepted[:, None], proposed, u), np.where(accepted, tried, values)
-        parts.append((u, values, np.arange(moving)))
+        parts.append((values, np.arange(moving)))
+        points.add(u, evaluator.resolved(values))
         spread = min(spread * math.exp((accepted.mean() - _BEST_ACCEPTANCE) / math.sqrt(step)), 1.0)
         missing -= moving
-    u, values, chains = (np.concatenate(column) for column in zip(*parts, strict=True))
-    return _Level(
-        u, values, chains, level.ancestors[order][chains], share(unknown, len(u) - len(order))
-    ), spread
+    values, chains = (np.concatenate(column) for column in zip(*parts, strict=True))
+    unknown_share = share(unknown, len(values) - len(order))
+    return _Level(points, values, chains, level.ancestors[order][chains], unknown_share), spread
 
 
 def _combine(estimates: list[Estimate]) -> Estimate:

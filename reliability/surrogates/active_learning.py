@@ -18,6 +18,7 @@ from ..sampling.estimate import Estimate, Run, mean_of, share
 from ..variables.distribution import Array
 from ..variables.vector import RandomVector
 from .gaussian_process import GaussianProcess
+from .scope import refuse_fields
 
 _CANDIDATES = 300  # for the next runs; choosing among them costs their number squared
 _LEAST_BOUND = 1e-9  # the surrogate is not trusted to rule out failure beyond this
@@ -63,6 +64,7 @@ def active_learning(
         as far as the surrogate knows it.
     """
     evaluator = Evaluator(g, x, "active_learning", system, vectorized, executor, progress, on_failure)
+    refuse_fields(evaluator)
     run = Run(evaluator, seed, target_cov, max_calls, default_calls=400, beta_error=0.025)
     batch_size, n = checks.count("batch_size", batch_size), len(x)
     if evaluator.max_calls < n + 10:

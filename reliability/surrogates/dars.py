@@ -25,6 +25,7 @@ from ..variables.distribution import Array
 from ..variables.families import Normal
 from ..variables.vector import RandomVector
 from .quadratic import Quadratic, fit_quadratic
+from .scope import refuse_fields
 
 _POOL = 6000  # directions for which the surface answers; its sampling error is then well below the model's
 _MOST_CORRECTIONS, _MOST_POINTS = 200, 4000  # the latest directions and runs in a fit, to bound its cost
@@ -71,6 +72,7 @@ def dars(
         influence factors come from FORM on the surface.
     """
     evaluator = Evaluator(g, x, "dars", system, vectorized, executor, progress, on_failure)
+    refuse_fields(evaluator)
     run = Run(evaluator, seed, target_cov, max_calls, default_calls=20_000)
     n = len(x)
     if evaluator.max_calls < 20 * n + 20:

@@ -61,6 +61,8 @@ def screened_monte_carlo(
     run = new_run(seed)
     if run.evaluator.max_calls > 2 * (_USUAL_RUNS + 2 * len(x)):
         try:
+            if run.evaluator.has_terms:
+                raise _Unforeseeable("the effect of a random field's many terms")
             return run.result(_Screening(run, precursors).estimate())
         except _Unforeseeable as reason:
             advice = "" if max_calls else " Bound their number with max_calls."
@@ -150,6 +152,8 @@ class _Screening:
         if is_first:
             # The extremes of each variable show a failure mode, or an invalid range, that is its alone.
             physical = self.evaluator.x.to_physical(self.u)
+            own = self.evaluator.x.correlated(self.u).T
+            physical |= {name: own[self.evaluator.x.axes(name)[0]] for name in self.evaluator.x.fields}
             ends = [end(physical[name]) for name in self.evaluator.x for end in (np.argmin, np.argmax)]
             # A mode in any other direction holds some ten times more of the outermost samples than of all.
             outermost = np.argsort(-np.linalg.norm(self.u, axis=1), kind="stable")[:_OUTERMOST]

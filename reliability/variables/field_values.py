@@ -116,10 +116,6 @@ class _Described(_Function, Realisation):
         )
         return {"average": float(values.mean()), "least": float(values.min()), "largest": float(values.max())}
 
-    def __format__(self, spec: str) -> str:
-        """A message that lists numbers shows the average."""
-        return f"a field averaging {self.summary()['average']:{spec}}" if spec else repr(self)
-
     def __repr__(self) -> str:
         group, member = self.source
         return f"<{self._KIND} of the field {group.names[member]}, {self.digest()[:16]}>"
