@@ -169,7 +169,8 @@ class Waves:
         """For each place, the positions of the knots around it and their weights."""
         if not self.count:
             return np.zeros((len(places), 1), np.intp), np.ones((len(places), 1))
-        position = (places - self.centre) / self._spacing
+        # Only a field that is constant in this direction is read farther out.
+        position = np.clip(places - self.centre, -self.radius, self.radius) / self._spacing
         below = np.floor(position)
         t = position - below
         s = 1 - t

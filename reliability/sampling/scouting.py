@@ -149,8 +149,8 @@ class _Scout:
 class _FieldScout(_Scout):
     """Corners in thousands of terms would be fields that no ground resembles.
 
-    So these scouts move the names' own axes, mirror the known modes, as for a tilt the other way, and, if runs
-    are cheap, try rough fields in opposite pairs. If both of a pair fail, that is the surface's curvature.
+    So these scouts move the names' own axes, mirror the known modes, as for a tilt the other way, and, if
+    runs are cheap, try rough fields in opposite pairs. If both fail, that is the surface's curvature.
     """
 
     def _hits(self, count: int) -> Array:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from .. import checks
 from ..fields.realisation import FieldSensitivity, Realisation
 from .distribution import Array
 from .field import RandomField
@@ -124,6 +125,8 @@ class FieldSet:
 
     def derivatives(self, sensitivities: Mapping[str, FieldSensitivity]) -> Array:
         """By z, (margins, dimension)."""
+        for name in sensitivities:
+            checks.choice("The field", name, self.further)
         rows = {len(np.atleast_2d(entry.by_normal)) for entry in sensitivities.values()}
         if len(rows) > 1:
             raise ValueError(

@@ -11,12 +11,10 @@ from scipy.linalg import solve_triangular
 from .. import checks
 from ..display import ByVariable
 from ..fields.realisation import FieldSensitivity
-from . import nataf
+from .dependence import Pairs, factorise, normal_matrix, read_pairs
 from .distribution import Array, Distribution, Scipy
 from .field import RandomField
-from .field_set import FieldSet, linked, reach
-
-Pairs = Mapping[tuple[str, str], float]
+from .field_set import FieldSet, linked
 
 _SHOWN_IN_FULL = 8
 _FINER = 4.0  # times the waves in each direction stand for the exact field; the error falls with their square
@@ -59,10 +57,10 @@ class RandomVector(Mapping[str, Distribution]):
             except ValueError as error:
                 raise ValueError(f"{name}: {error}") from None
         self._space = correlation_space
-        self._pairs = self._read_pairs(correlation)
+        self._pairs = read_pairs(correlation, self._marginals, self._constants)
         self._groups = linked(self.fields, list(self._pairs))
-        self._normal = self._normal_matrix()
-        self._cholesky = self._factorise()
+        self._normal = normal_matrix(self._marginals, self._pairs, self._space)
+        self._cholesky = factorise(self._normal, self._marginals)
         self._normal.flags.writeable = self._cholesky.flags.writeable = False
         self._fields = FieldSet(self.names, self.fields, self._groups, self._normal)
         self._warnings = (*self._fields.warnings(), *self._not_updated())
@@ -261,8 +259,6 @@ class RandomVector(Mapping[str, Distribution]):
         Returns:
             An array of shape (margins, dimension). What acts through plain variables is to be added.
         """
-        for name in sensitivities:
-            checks.choice("The field", name, self.fields)
         return self._by_u(self._fields, self._fields.derivatives(sensitivities))
 
     def _by_u(self, fields: FieldSet, by_z: Array) -> Array:
@@ -281,7 +277,7 @@ class RandomVector(Mapping[str, Distribution]):
         Args:
             sensitivities: By the name of each field on which the margins depend.
             theta_factor: Multiplies every theta; it may be inf. It raises a ValueError if the measurements
-                are at odds with such a theta.
+                are at odds with such a theta, or a correlation is out of its reach.
             gradient: The margins' whole gradient by u, (margins, dimension), if the plain variables are
                 to count too.
 
@@ -291,9 +287,8 @@ class RandomVector(Mapping[str, Distribution]):
         if theta_factor != np.inf:
             checks.positive("theta_factor", theta_factor)
         fields = {name: f.with_theta([theta_factor * t for t in f.theta]) for name, f in self.fields.items()}
-        return self._variance(
-            FieldSet(self.names, fields, self._groups, self._normal), sensitivities, gradient
-        )
+        other = self.replace(fields)
+        return other._variance(other._fields, sensitivities, self._by_plain(gradient))
 
     def discretisation_error(
         self, sensitivities: Mapping[str, FieldSensitivity], gradient: ArrayLike | None = None
@@ -307,22 +302,25 @@ class RandomVector(Mapping[str, Distribution]):
         Returns:
             For each margin, in its unit squared; negative where the discretisation overstates the variance.
         """
-        finer = FieldSet(self.names, self.fields, self._groups, self._normal, _FINER)
-        return self._variance(finer, sensitivities, gradient) - self._variance(
-            self._fields, sensitivities, gradient
+        finer, plain = (
+            FieldSet(self.names, self.fields, self._groups, self._normal, _FINER),
+            self._by_plain(gradient),
+        )
+        return self._variance(finer, sensitivities, plain) - self._variance(
+            self._fields, sensitivities, plain
         )
 
+    def _by_plain(self, gradient: ArrayLike | None) -> Array:
+        """The derivatives by z of the plain variables alone, (margins, names)."""
+        if gradient is None:
+            return np.zeros((1, len(self)))
+        by_z = self.by_own_normals(np.atleast_2d(np.asarray(gradient, float)))[:, : len(self)]
+        return by_z * [name not in self._fields.further for name in self]
+
     def _variance(
-        self, fields: FieldSet, sensitivities: Mapping[str, FieldSensitivity], gradient: ArrayLike | None
+        self, fields: FieldSet, sensitivities: Mapping[str, FieldSensitivity], plain: Array
     ) -> Array:
-        for name in sensitivities:
-            checks.choice("The field", name, self.fields)
-        by_z = fields.derivatives(sensitivities)
-        if gradient is not None:
-            whole = self.by_own_normals(np.atleast_2d(np.asarray(gradient, float)))
-            plain = [k for k, name in enumerate(self) if name not in fields.further]
-            by_z = by_z + np.zeros((len(whole), 1))
-            by_z[:, plain] = whole[:, plain]
+        by_z = fields.derivatives(sensitivities) + np.pad(plain, ((0, 0), (0, fields.dimension - len(self))))
         return np.square(self._by_u(fields, by_z)).sum(axis=1)
 
     def _correlate(self, u: Array) -> Array:
@@ -355,8 +353,9 @@ class RandomVector(Mapping[str, Distribution]):
             if not np.isfinite(normals[name]).all():
                 raise ValueError(f"{name} = {values[name]} lies outside the range of {self[name]!r}.")
         z = np.zeros((*np.broadcast_shapes(*(own.shape[:-1] for own in normals.values())), self.dimension))
-        for name, own in normals.items():
-            z[..., self.axes(name)] = own
+        for k, name in enumerate(self):
+            if name in normals:
+                z[..., self._fields.axes(name) if name in self._fields.further else [k]] = normals[name]
         u = self._fields.mixed(np.atleast_2d(z), inverse=True).reshape(z.shape)
         u[..., : len(self)] = solve_triangular(self._cholesky, z[..., : len(self)].T, lower=True).T
         return u
@@ -374,61 +373,6 @@ class RandomVector(Mapping[str, Distribution]):
         shape = (checks.count("size", size), self.dimension)
         return self.to_physical(np.random.default_rng(seed).standard_normal(shape))
 
-    def _read_pairs(self, correlation: Pairs | ArrayLike | None) -> dict[tuple[str, str], float]:
-        if correlation is None:
-            return {}
-        given = correlation if isinstance(correlation, Mapping) else self._matrix_pairs(correlation)
-        pairs: dict[tuple[str, str], float] = {}
-        for pair, value in given.items():
-            if not isinstance(pair, tuple) or len(pair) != 2 or pair[0] == pair[1]:
-                raise ValueError(f'correlation: the key {pair!r} must name two variables, as ("R", "S").')
-            label = ".".join(map(str, pair))
-            for name in pair:
-                if name in self._constants:
-                    raise ValueError(f"The correlation {label} names the constant {name}. Remove it.")
-                checks.choice(f"In the correlation {label}, the variable", name, self)
-            rho = checks.number(f"The correlation {label}", value)
-            if not -1 < rho < 1:
-                raise ValueError(
-                    f"The correlation {label} = {rho:g} must lie strictly between -1 and 1. "
-                    "For full dependence, compute one variable from the other."
-                )
-            if pairs.get((pair[1], pair[0]), rho) != rho:
-                raise ValueError(f"The correlation {label} is given twice, with different values. Keep one.")
-            pairs[pair] = rho
-        return {pair: rho for pair, rho in pairs.items() if rho}
-
-    def _matrix_pairs(self, correlation: ArrayLike) -> Pairs:
-        matrix, names = np.asarray(correlation, float), self.names
-        square = matrix.shape == (len(self), len(self))
-        if not (square and np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1)):
-            raise ValueError(
-                f"correlation must map pairs of names to coefficients, or be a symmetric {len(self)} x "
-                f"{len(self)} matrix with ones on its diagonal."
-            )
-        return {(names[i], names[j]): matrix[i, j] for i, j in np.argwhere(np.triu(matrix, 1))}
-
-    def _normal_matrix(self) -> Array:
-        matrix, index = np.eye(len(self)), {name: i for i, name in enumerate(self)}
-        fields = self.fields
-        correlated = {name for pair in self._pairs for name in pair if self._space == "physical"}
-        series = {name: nataf.expansion(name, self[name]) for name in self if name in correlated}
-        for (a, b), rho in self._pairs.items():
-            r = nataf.normal_correlation(f"{a}.{b}", rho, series[a], series[b]) if series else rho
-            limit = reach(fields, self._groups, a, b) if a in fields or b in fields else 1.0
-            if abs(r) >= limit:
-                ends = [
-                    nataf.physical_correlation(e, series[a], series[b]) if series else e
-                    for e in (-limit, limit)
-                ]
-                raise ValueError(
-                    f"The correlation {a}.{b} = {rho:g} is out of reach, because correlated fields differ in "
-                    f"theta, model or domain. It must lie between {ends[0]:.3f} and {ends[1]:.3f}. Weaken "
-                    "it, or make the fields alike."
-                )
-            matrix[index[a], index[b]] = matrix[index[b], index[a]] = r / limit
-        return matrix
-
     def _not_updated(self) -> Iterator[str]:
         for pair in self._pairs:
             for field, other in (pair, pair[::-1]):
@@ -438,14 +382,3 @@ class RandomVector(Mapping[str, Distribution]):
                         f"so {other} keeps its distribution. To update it too, make it a field with theta = "
                         "inf."
                     )
-
-    def _factorise(self) -> Array:
-        if self._pairs:
-            values, vectors = np.linalg.eigh(self._normal)
-            if values[0] < 1e-12:
-                names = [name for name, part in zip(self, vectors[:, 0], strict=True) if abs(part) > 0.05]
-                raise ValueError(
-                    f"The correlations among {', '.join(names)} cannot hold together: their matrix is not "
-                    "positive definite. Weaken them, or add the pairs that they imply."
-                )
-        return np.linalg.cholesky(self._normal)
