@@ -44,7 +44,7 @@ class Correlation(ABC):
 
 class _Exponential(Correlation):
     reach = 3.0  # a correlation of 0.0025
-    half_wave = 0.25  # a tenth of the variance is in shorter waves
+    half_wave = 0.2  # 8 % of the variance is in shorter waves
     is_rough = True
 
     def at(self, distance: Array) -> Array:

@@ -2,7 +2,7 @@
 
 This is the spectral representation (Shinozuka and Deodatis 1996). Cutting the spectrum off would lose
 variance at every point, and scaling up the rest would overstate that of averages. So the variance beyond
-the cutoff goes to the shortest waves that are kept: a point has all of it, and an average feels none.
+the cutoff goes to the shorter of the waves that are kept: a point has all of it, and an average next to none.
 """
 
 import math

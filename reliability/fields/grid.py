@@ -15,6 +15,7 @@ MARGIN = 0.1
 
 MOST_TERMS = 2_000_000
 _MOST_BY_DEFAULT = 40_000  # a realisation then takes a few milliseconds
+_LEAST_FOR_ROUGH = 4000  # in two directions; a structure is often smaller than theta, and feels finer detail
 _ENDLESS = 1e12  # times the domain; along such a theta, a field varies by a millionth of its std or less
 # A structure feels the differences across itself however long theta is, so a rough field gets at least so
 # many half waves along each side, and along the shorter side; but no side needs more than the last.
@@ -84,13 +85,13 @@ def choose_waves(structures: Sequence[Structure], refinement: float = 1.0) -> tu
 
     if terms(1.0) == 1:
         return scaled(1.0)
+    is_rough = any(MODELS[s.model].is_rough and s.varies(0) and s.varies(1) for s in structures)
+    count = min(max(terms(1.0), _LEAST_FOR_ROUGH * is_rough), _MOST_BY_DEFAULT)
+    factor = automatic = 1.0 if count == terms(1.0) else factor_for(count)
     if asked := [s.terms for s in structures if s.terms and not s.is_uniform]:
         factor = factor_for(max(asked))
-    else:
-        factor = 1.0 if terms(1.0) <= _MOST_BY_DEFAULT else factor_for(_MOST_BY_DEFAULT)
     if refinement > 1:
-        factor = max(factor, min(1.0, factor_for(_MOST_BY_DEFAULT))) * refinement
-        factor = min(factor, factor_for(2 * MOST_TERMS))
+        factor = min(max(factor, automatic) * refinement, factor_for(2 * MOST_TERMS))
     return scaled(factor)
 
 

@@ -21,6 +21,7 @@ GRADING = 0.7
 _SETTLING = 6  # so many nodes after the grading, they lie within 2e-4 of a gap from the even ones
 _KNOTS_PER_WAVE = 5  # the spline then follows the shortest wave to 0.4 %, and one twice as long to 0.015 %
 _SPLINE_ORDER = 4
+_LONG_WAVES = 1 / 3  # of the cutoff
 
 
 @dataclass(frozen=True)
@@ -78,9 +79,14 @@ class Waves:
 
     @cached_property
     def shortest(self) -> Array:
-        """Shares that spread a variance over the last octave. A single wave could resonate with a mesh."""
-        ramp = np.maximum(self.wavenumbers - self.wavenumbers[-1] / 2, 0.0) * self.widths
-        return ramp / ramp.sum() if self.count else np.ones(1)
+        """Shares that spread a variance over the shorter waves.
+
+        They follow the aliases that sampling would bring, which keeps the correlation from ringing, but they
+        spare the long waves, which averages feel.
+        """
+        t = self.wavenumbers / self.cutoff
+        shares = np.minimum(t / _LONG_WAVES, 1.0) ** 2 * (1 + t**2) * self.widths
+        return shares / shares.sum() if self.count else np.ones(1)
 
     @cached_property
     def of_terms(self) -> NDArray[np.intp]:

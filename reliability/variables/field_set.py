@@ -13,7 +13,7 @@ from .field import RandomField
 from .field_group import FieldGroup, expansion_of, group_of
 from .field_values import MeanField, Outcome, Realisations
 
-_MUCH_UNRESOLVED = 0.3  # of the variance; the automatic choice stays near half of that
+_MUCH_UNRESOLVED = 0.3  # of the variance; the automatic choice stays near a third of that
 
 
 def linked(fields: Mapping[str, RandomField], pairs: Sequence[tuple[str, str]]) -> list[tuple[str, ...]]:

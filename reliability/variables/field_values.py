@@ -87,6 +87,8 @@ class Realisations(_Function):
 
     def __getitem__(self, index: Any) -> Any:
         is_one = isinstance(index, int | np.integer)
+        if is_one and len(self) == 1 and index == 0:
+            return Outcome(self)
         rows = [index] if is_one else index
         own = self.terms[rows]
         measured = tuple(own if terms is self.terms else terms[rows] for terms in self.measured_terms)

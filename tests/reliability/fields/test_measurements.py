@@ -9,6 +9,8 @@ from calotte.reliability import FieldSensitivity, Lognormal, Measurement, Normal
 
 DOMAIN, THETA = ((-30, 30), (-40, 0)), (40, 2)
 UNIT, STIFFNESS = Normal(mean=0, std=1), Lognormal(mean=60, cov=0.3)
+# Beside a measurement, the variance is twice the variogram, which may err by the unresolved share of 8 %.
+UNRESOLVED = 2 * 0.08
 SITES = np.array([(x, y) for x in (-10.0, 12.0) for y in (-3.0, -5.0, -7.0, -9.0)])
 OBSERVED = np.array([0.5, 1.2, -0.3, -1.0, 0.1, 0.9, 0.4, -1.5])
 POINTS = np.vstack([SITES, np.random.default_rng(1).uniform((-20, -12), (20, 0), (40, 2))])
@@ -31,7 +33,7 @@ def conditioned(measurements, marginal=STIFFNESS, model="exponential", theta=THE
 
 
 @pytest.mark.parametrize(
-    ("model", "of_mean", "of_covariance"), [("exponential", 1e-8, 0.06), ("gaussian", 2e-3, 2e-3)]
+    ("model", "of_mean", "of_covariance"), [("exponential", 1e-8, UNRESOLVED), ("gaussian", 2e-3, 2e-3)]
 )
 @pytest.mark.parametrize(
     "errors", [np.zeros(8), np.full(8, 0.3), np.arange(8) % 2 * 0.5], ids=["0", "all", "some"]
@@ -57,7 +59,10 @@ def test_kriging_matches_gstools():
     expected, variance = gstools.krige.Simple(model, SITES.T, OBSERVED)(POINTS.T)
     mean, found = moments(conditioned(np.c_[SITES, OBSERVED], UNIT), "E")
     assert mean == pytest.approx(expected, abs=1e-8)
-    assert np.diag(found) == pytest.approx(variance, abs=0.06)
+    assert np.diag(found) == pytest.approx(variance, abs=UNRESOLVED)
+    assert np.abs(np.diag(found) - variance).mean() < 0.015
+    fine = RandomField(UNIT, theta=THETA, domain=DOMAIN, measurements=np.c_[SITES, OBSERVED], terms=80_000)
+    assert np.diag(moments(RandomVector({"E": fine}), "E")[1]) == pytest.approx(variance, abs=UNRESOLVED / 4)
 
 
 def test_cokriging_of_unlike_fields_is_bayes_rule_for_their_terms():

@@ -43,16 +43,27 @@ def standard(model="exponential", **options):
     return RandomVector({"z": RandomField(UNIT, model, **{"domain": DOMAIN} | options)})
 
 
-@pytest.mark.parametrize(("model", "tolerance"), [("exponential", 0.05), ("gaussian", 1e-3)])
+def covariance_errors(x):
+    rng, field = np.random.default_rng(1), x["z"]
+    across, down = np.r_[-30, 30, rng.uniform(-30, 30, 100)], np.r_[-40, 0, rng.uniform(-40, 0, 100)]
+    terms = rows(x, "z", across, down)
+    return np.abs(terms @ terms.T - exact(field.model, field.theta, across, down))
+
+
+@pytest.mark.parametrize("model", ["exponential", "gaussian"])
 @pytest.mark.parametrize("theta", [(40, 2), (4, 4), (1e3, 2), (1e4, 1e3), (INF, 2), (40, INF)], ids=str)
-def test_the_covariance_is_that_of_the_model(model, tolerance, theta):
-    rng = np.random.default_rng(1)
-    across, down = np.r_[-30, 30, rng.uniform(-30, 30, 60)], np.r_[-40, 0, rng.uniform(-40, 0, 60)]
-    terms = rows(standard(model, theta=theta), "z", across, down)
-    errors = terms @ terms.T - exact(model, theta, across, down)
-    assert np.abs(np.diag(errors)).max() < 2e-3
-    assert np.abs(errors).max() < tolerance
-    assert np.abs(errors).mean() < tolerance / 10
+def test_the_covariance_is_that_of_the_model_but_for_the_unresolved_share(model, theta):
+    x = standard(model, theta=theta)
+    errors, unresolved = covariance_errors(x), x.discretisation["z"]["unresolved_variance"]
+    assert unresolved < (0.12 if model == "exponential" else 1e-4)
+    assert np.diag(errors).max() < 2e-3
+    assert errors.max() < unresolved + 3e-3
+    assert errors.mean() < 5e-3
+
+
+def test_the_covariance_converges_with_the_terms():
+    coarse, fine = (covariance_errors(standard(theta=(40, 2), terms=terms)).max() for terms in (2000, 32_000))
+    assert fine < coarse / 3
 
 
 @pytest.mark.parametrize("theta", [40, 400, 1e6])
@@ -83,7 +94,8 @@ def test_samples_have_the_variogram_of_gstools(model):
     # Its integral scale is one-sided, and so half of theta.
     peer = getattr(gstools, model.title())(dim=2, integral_scale=theta / 2)
     across, down = np.arange(40.0), -0.5 * np.arange(40.0)
-    field = standard(model, theta=theta, domain=((0, 40), (-20, 0)))
+    # The first lags are shorter than what the automatic choice resolves.
+    field = standard(model, theta=theta, domain=((0, 40), (-20, 0)), terms=20_000)
     ours = field.sample(40, seed=1)["z"](across[:, None], down)
     generator = gstools.SRF(peer, mode_no=200)
     theirs = np.array([generator.structured([across, down], seed=seed) for seed in range(10)])
