@@ -1,15 +1,16 @@
 """The one place where a limit state is called: it counts, batches and distributes the runs."""
 
-import inspect
 import math
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, cast
 
 import numpy as np
 
 from . import checks
+from .calling import LimitState as LimitState
+from .calling import Part, Reasons, arguments_of, join, run_batch, run_task
 from .failures import UNKNOWN_CAUSES, UNKNOWN_OUTCOME, Cause, FailedRun, ModelFailure, is_unknown
 from .fields.realisation import FieldSensitivity
 from .protocols import SupportsBatch, SupportsFieldSensitivities, SupportsNearby, SupportsSubmit, implements
@@ -18,11 +19,8 @@ from .systems import NestedSystem
 from .variables.distribution import Array
 from .variables.vector import RandomVector
 
-LimitState = Callable[..., Any]
 System = Literal["series", "parallel"] | NestedSystem
 OnFailure = Literal["failure", "safe", "raise"]
-_Reasons = dict[int, tuple[str, Cause]]  # by point: the message and the cause
-_Part = tuple[Array, _Reasons]
 
 _KEPT_FAILURES = 100  # the nearest ones; keeps a result small where a whole region fails
 _REPORTED_FAILURES = 8  # with fields, where each holds thousands of numbers
@@ -89,7 +87,7 @@ class Evaluator:
         self.vectorized, self.executor = vectorized, executor
         self.system, self.on_failure = system, on_failure
         self.method, self._progress = method, progress
-        self._arguments = _arguments(g, [*x, *x.constants])
+        self._arguments = arguments_of(g, [*x, *x.constants])
         self.expensive = implements(g, SupportsNearby) or implements(g, SupportsBatch)
         self._width: int | None = None
         self.scales: Array | None = None
@@ -134,16 +132,16 @@ class Evaluator:
         physical = self.x.to_physical(u)
         columns = {name: physical[name] for name in self._arguments}
         if implements(self.g, SupportsBatch) and not in_process:
-            return self._collect(u, [_run_batch(self.g, columns, len(u))])
+            return self._collect(u, [run_batch(self.g, columns, len(u))])
         if self.executor is None or in_process:
-            return self._collect(u, [_run(self.g, columns, len(u), self.vectorized)])
+            return self._collect(u, [run_task(self.g, columns, len(u), self.vectorized)])
         size = math.ceil(len(u) / (_TASKS // 4 if self.vectorized else _TASKS))
         futures = []
         try:
             for first in range(0, len(u), size):
                 part = {name: column[first : first + size] for name, column in columns.items()}
                 count = min(size, len(u) - first)
-                futures.append(self.executor.submit(_run, self.g, part, count, self.vectorized))
+                futures.append(self.executor.submit(run_task, self.g, part, count, self.vectorized))
             return self._collect(u, [future.result() for future in futures])
         except BaseException:
             for future in futures:
@@ -282,8 +280,8 @@ class Evaluator:
             ),
         }
 
-    def _collect(self, u: Array, parts: list[_Part]) -> Array:
-        margins, reasons = _join(parts, self._width)
+    def _collect(self, u: Array, parts: list[Part]) -> Array:
+        margins, reasons = join(parts, self._width)
         self.calls += len(u)
         failed = np.flatnonzero(np.isnan(margins).any(axis=1))
         if len(failed) < len(u):
@@ -294,7 +292,7 @@ class Evaluator:
             self._record(u, failed, reasons)
         return margins
 
-    def _record(self, u: Array, failed: Any, reasons: _Reasons) -> None:
+    def _record(self, u: Array, failed: Any, reasons: Reasons) -> None:
         self.failed_runs += len(failed)
         causes = np.full(len(u), _NAN[1], dtype=object)
         causes[list(reasons)] = [cause for _, cause in reasons.values()]
@@ -322,121 +320,3 @@ def _nearest(runs: list[FailedRun], most: int) -> list[FailedRun]:
     first = {run.cause: run for run in reversed(runs)}
     kept = sorted(runs, key=lambda run: run is not first[run.cause])[:most]
     return sorted(kept, key=lambda run: run.distance)
-
-
-def _arguments(g: LimitState, names: list[str]) -> list[str]:
-    """The variables that g takes: it need not name those it does not use."""
-    if not callable(g):
-        raise ValueError(f"g = {g!r} must be a function of the variables, such as lambda R, S: R - S.")
-    try:
-        parameters = inspect.signature(g).parameters.values()
-    except (TypeError, ValueError):
-        return names
-    named = [p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
-    for parameter in named:
-        if parameter.default is parameter.empty:
-            checks.choice(
-                "The limit state takes the variables by name, and its argument", parameter.name, names
-            )
-    if any(p.kind is p.VAR_KEYWORD for p in parameters):
-        return names
-    if any(p.kind is p.POSITIONAL_ONLY or (p.kind is p.VAR_POSITIONAL and not named) for p in parameters):
-        raise ValueError("The limit state must take the variables by name, or as **values.")
-    return [p.name for p in named if p.name in names]
-
-
-def _run(g: LimitState, columns: Mapping[str, Array], size: int, vectorized: bool) -> _Part:
-    """One task: the margins of `size` points, and why those that raised have none."""
-    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-        if vectorized:
-            return _run_together(g, columns, size)
-        return _join([_run_one(g, point) for point in _points(columns, size)], None)
-
-
-def _points(columns: Mapping[str, Array], size: int) -> Iterator[dict[str, Any]]:
-    lists = {name: c.tolist() if isinstance(c, np.ndarray) else c for name, c in columns.items()}
-    return ({name: row[i] for name, row in lists.items()} for i in range(size))
-
-
-def _run_batch(g: SupportsBatch, columns: Mapping[str, Array], size: int) -> _Part:
-    outcomes = list(g.batch(list(_points(columns, size))))
-    if len(outcomes) != size:
-        raise ValueError(f"g.batch returned {len(outcomes)} results for {size} points.")
-    return _join([_outcome(outcome) for outcome in outcomes], None)
-
-
-def _outcome(returned: Any) -> _Part:
-    if isinstance(returned, Exception):
-        return np.full((1, 1), np.nan), {0: _reason(returned)}
-    return _real(returned).reshape(1, -1), {}
-
-
-def _run_one(g: LimitState, values: Mapping[str, float]) -> _Part:
-    try:
-        returned = g(**values)
-    except Exception as error:
-        returned = error
-    return _outcome(returned)
-
-
-def _run_together(g: LimitState, columns: Mapping[str, Array], size: int) -> _Part:
-    try:
-        returned = g(**{name: c.copy() if isinstance(c, np.ndarray) else c for name, c in columns.items()})
-    except ModelFailure as error:
-        if size == 1:
-            return _outcome(error)
-        half = size // 2
-        first = _run_together(g, {name: column[:half] for name, column in columns.items()}, half)
-        second = _run_together(g, {name: column[half:] for name, column in columns.items()}, size - half)
-        return _join([first, second], None)
-    if isinstance(returned, list | tuple) and any(np.ndim(margin) for margin in returned):
-        returned = np.column_stack(np.broadcast_arrays(*returned))
-    margins = _real(returned)
-    if margins.ndim == 0 and (size == 1 or not columns):
-        margins = np.full(size, margins)
-    if margins.ndim not in (1, 2) or len(margins) != size:
-        raise ValueError(
-            f"With vectorized=True the limit state must return (samples,) or (samples, margins), but for "
-            f"{size} samples it returned the shape {margins.shape}. Stack margins with numpy.column_stack."
-        )
-    return margins.reshape(size, -1), {}
-
-
-def _reason(error: Exception) -> tuple[str, Cause]:
-    """Arithmetic that numpy would answer with NaN is a failed run. Any other error is a fault in g."""
-    if isinstance(error, ModelFailure):
-        return str(error), error.cause
-    out_of_domain = ("math domain error", "expected a nonnegative input", "expected a positive input")
-    is_domain_error = type(error) is ValueError and str(error).startswith(out_of_domain)
-    if isinstance(error, ArithmeticError) or is_domain_error:
-        return f"{type(error).__name__}: {error}", "breakdown"
-    raise error
-
-
-def _real(returned: Any) -> Array:
-    margins = np.asarray(returned)
-    if margins.dtype.kind == "c":
-        return np.where(margins.imag == 0, margins.real, np.nan)
-    if margins.dtype.kind not in "fiu" or not margins.size:
-        raise ValueError(
-            f"The limit state returned {returned!r:.80}. It must return a margin, or an array of margins, "
-            "that is 0 or less at failure."
-        )
-    return margins.astype(float)
-
-
-def _join(parts: list[_Part], width: int | None) -> _Part:
-    """Stack the parts. One in which every run failed does not know the number of margins."""
-    widths = {margins.shape[1] for margins, _ in parts} | ({width} if width else set())
-    if len(widths) > 1:
-        widths = {m.shape[1] for m, _ in parts if not np.isnan(m).all()} | ({width} if width else set())
-        if len(widths) > 1:
-            raise ValueError(f"The limit state must always return as many margins, not {sorted(widths)}.")
-        width = max(widths, default=1)
-        parts = [(m if m.shape[1] == width else np.full((len(m), width), np.nan), why) for m, why in parts]
-    reasons: _Reasons = {}
-    first = 0
-    for margins, why in parts:
-        reasons.update((first + row, reason) for row, reason in why.items())
-        first += len(margins)
-    return np.concatenate([margins for margins, _ in parts]), reasons

@@ -4,7 +4,6 @@ import hashlib
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
@@ -12,45 +11,16 @@ import numpy as np
 
 from .. import checks
 from ..fields.correlation import MODELS
-from ..fields.grid import MARGIN, MOST_TERMS, Domain, Pair, Structure
+from ..fields.grid import MARGIN, Domain, Pair, Structure
 from .distribution import Array, Distribution
+from .field_inputs import NO_DOMAIN, read_domain, read_interval, read_measurements, read_terms, read_theta
+from .field_inputs import Measurement as Measurement
 from .trend import Trend, as_distribution, distribution_at, tabulate
 
-_MOST_MEASUREMENTS = 2000  # their covariance matrix is dense
-_SHORTEST_THETA = 1e-9  # of the domain
 _ROUNDING = 1e-9  # of the domain, by which a measurement on its edge may miss it
 _ANYWHERE = (-math.inf, math.inf)
 _SOME_DEPTHS = (10.0, 1.0, 30.0, 100.0)  # in m; one of them stands for a trend until its depths are known
-_NO_DOMAIN = "must be the rectangle ((x0, x1), (y0, y1)) of the field, in m."
 _NO_DEPTHS = "A field with a trend needs a domain, or depths = (top, bottom) in m."
-
-
-@dataclass(frozen=True)
-class Measurement:
-    """A value of a field that was measured at one point, as in a borehole.
-
-    Attributes:
-        x: The horizontal coordinate in m.
-        y: The level in m, positive upward.
-        value: What was measured, in the field's unit.
-        std: The standard deviation of its error, in the same unit. Errors are normal and independent.
-        depth: Below the surface in m, for a field with a trend; by default -y.
-    """
-
-    x: float
-    y: float
-    value: float
-    std: float = 0.0
-    depth: float | None = None
-
-    def __post_init__(self) -> None:
-        for name in ("x", "y", "value", "std", *["depth"] * (self.depth is not None)):
-            object.__setattr__(self, name, checks.number(name, getattr(self, name)))
-        if self.std < 0:
-            raise ValueError(f"std = {self.std:g} must be 0 or more.")
-
-    def __str__(self) -> str:
-        return f"{self.value:g} at x = {self.x:g}, y = {self.y:g}"
 
 
 class RandomField(Distribution):
@@ -99,8 +69,8 @@ class RandomField(Distribution):
         terms: int | None = None,
     ) -> None:
         checks.choice("model", model, MODELS)
-        self._set(model=model, theta=_read_theta(theta))
-        self._set(domain=_read_domain(domain, self.theta), terms=_read_terms(terms), depths=None)
+        self._set(model=model, theta=read_theta(theta))
+        self._set(domain=read_domain(domain, self.theta), terms=read_terms(terms), depths=None)
         if isinstance(marginal, RandomField | Real):
             raise ValueError(
                 f"marginal = {marginal!r} must be a distribution, such as Normal(mean=1, std=0.1)."
@@ -110,7 +80,7 @@ class RandomField(Distribution):
         else:
             self._set(marginal=as_distribution(marginal))
             self._set(trend=Trend([0.0], [self.marginal]))
-        self._set(measurements=_read_measurements(measurements))
+        self._set(measurements=read_measurements(measurements))
         self._finish()
 
     def _finish(self) -> None:
@@ -149,7 +119,7 @@ class RandomField(Distribution):
     def check_placed(self) -> None:
         """Refuse a field that lacks them."""
         if not self.is_placed:
-            raise ValueError(_NO_DEPTHS if self._waiting else f"domain = None {_NO_DOMAIN}")
+            raise ValueError(_NO_DEPTHS if self._waiting else f"domain = None {NO_DOMAIN}")
 
     def placed(self, domain: Domain, depths: Pair, measurements: Iterable[Measurement]) -> "RandomField":
         """The same field in the ground of a model.
@@ -163,14 +133,14 @@ class RandomField(Distribution):
             A new field.
         """
         trend = self._trend_of(self._waiting, depths) if self._waiting else {}
-        domain = self.domain or _read_domain(domain, self.theta) or domain
+        domain = self.domain or read_domain(domain, self.theta) or domain
         return self._changed(domain=domain, measurements=tuple(measurements), **trend)
 
     def _read_depths(self, depths: Sequence[float] | None) -> Pair:
         given = (
             (0.0 - self.domain[1][1], 0.0 - self.domain[1][0]) if depths is None and self.domain else depths
         )
-        return _interval("depths", given, may_be_empty=False)
+        return read_interval("depths", given, may_be_empty=False)
 
     def _check_measurements(self) -> None:
         if not self.measurements or self._waiting:
@@ -262,8 +232,8 @@ class RandomField(Distribution):
         Returns:
             A new field.
         """
-        lengths = _read_theta(theta)
-        return self._changed(theta=lengths, domain=_read_domain(self.domain, lengths))
+        lengths = read_theta(theta)
+        return self._changed(theta=lengths, domain=read_domain(self.domain, lengths))
 
     def with_moments(self, mean: float, std: float) -> "RandomField":
         """The same field with other moments.
@@ -328,74 +298,6 @@ class RandomField(Distribution):
         parts += [f"measurements=<{len(self.measurements)}>"] * bool(self.measurements)
         parts += [f"terms={self.terms}"] * bool(self.terms)
         return f"RandomField({', '.join(parts)})"
-
-
-def _as_list(value: Any) -> list[Any]:
-    value = value.tolist() if isinstance(value, np.ndarray) else value
-    return list(value) if isinstance(value, list | tuple) else [value]
-
-
-def _read_theta(theta: Any) -> Pair:
-    given = _as_list(theta)
-    if len(given) not in (1, 2) or any(isinstance(t, bool) or not isinstance(t, Real) for t in given):
-        raise ValueError(f"theta = {theta!r} must be a length in m, or two: horizontal and vertical.")
-    if not all(length > 0 for length in given):
-        raise ValueError(
-            f"theta = {theta!r} must be greater than 0. It is the distance in m over which values are alike; "
-            "inf makes them the same everywhere."
-        )
-    return float(given[0]), float(given[-1])
-
-
-def _interval(field: str, given: Any, may_be_empty: bool) -> Pair:
-    if len(ends := _as_list(given)) != 2:
-        raise ValueError(f"{field} = {given!r} must be two numbers in m, the lesser first.")
-    low, high = (checks.number(field, end) for end in ends)
-    if low > high or (low == high and not may_be_empty):
-        raise ValueError(f"{field} = ({low:g}, {high:g}) must run from a lesser to a greater number.")
-    return low, high
-
-
-def _read_domain(domain: Any, theta: Pair) -> Domain | None:
-    if domain is None:
-        return None
-    if len(sides := _as_list(domain)) != 2 or any(len(_as_list(side)) != 2 for side in sides):
-        raise ValueError(f"domain = {domain!r} {_NO_DOMAIN}")
-    across, down = (_interval(f"domain: {'xy'[k]}", sides[k], theta[k] == math.inf) for k in (0, 1))
-    if any(t < _SHORTEST_THETA * (high - low) for t, (low, high) in zip(theta, (across, down), strict=True)):
-        raise ValueError(f"theta = {theta} is as good as 0 beside the domain. Give it in m.")
-    return across, down
-
-
-def _read_terms(terms: int | None) -> int | None:
-    if terms is not None and (terms := checks.count("terms", terms)) > MOST_TERMS:
-        raise ValueError(
-            f"terms = {terms} must be at most {MOST_TERMS}. Leave it out for an automatic choice."
-        )
-    return terms
-
-
-def _read_measurements(given: Any) -> tuple[Measurement, ...]:
-    form = "must be a Measurement, or (x, y, value) with an optional std"
-    if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
-        raise ValueError(f"measurements = {given!r:.80} must be a list, in which each {form}.")
-    found = []
-    for k, entry in enumerate(given):
-        try:
-            if isinstance(entry, Measurement):
-                found.append(entry)
-            else:
-                found.append(Measurement(**entry) if isinstance(entry, Mapping) else Measurement(*entry))
-        except TypeError:
-            raise ValueError(f"measurements[{k}] = {entry!r} {form}.") from None
-        except ValueError as error:
-            raise ValueError(f"measurements[{k}]: {error}") from None
-    if len(found) > _MOST_MEASUREMENTS:
-        raise ValueError(
-            f"{len(found)} measurements are more than the {_MOST_MEASUREMENTS} that a field can take. "
-            "Keep one in every few of a sounding."
-        )
-    return tuple(found)
 
 
 def _spacing(places: Array, within: Array | None = None) -> float:

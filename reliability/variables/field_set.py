@@ -18,7 +18,7 @@ _MUCH_UNRESOLVED = 0.3  # of the variance; the automatic choice stays near a thi
 
 def linked(fields: Mapping[str, RandomField], pairs: Sequence[tuple[str, str]]) -> list[tuple[str, ...]]:
     """The names of the fields, in groups that no correlation joins."""
-    groups = {name: (name,) for name in fields}
+    groups: dict[str, tuple[str, ...]] = {name: (name,) for name in fields}
     for a, b in pairs:
         if a in fields and b in fields:
             joined = tuple(name for name in fields if name in groups[a] + groups[b])

@@ -172,9 +172,7 @@ class MeanField(_Described):
             mean, std = self.group.moments(self.member, across, down)
             std *= np.isfinite(field.mean)
             quantiles = field.trend.from_normal(mean + std * _NODES[:, None], below)
-            values = sum(
-                row * weight for row, weight in zip(quantiles, _WEIGHTS / _WEIGHTS.sum(), strict=True)
-            )
+            values = np.average(quantiles, axis=0, weights=_WEIGHTS)
         else:
             values = field.trend.mean(below)
         if self.shift:

@@ -146,7 +146,7 @@ def test_a_result_with_many_failed_runs_stays_small():
 )
 def test_a_bad_definition_is_refused(options, message):
     with pytest.raises(ValueError, match=message):
-        field(**options)
+        RandomVector({"E": field(**options)})
 
 
 def test_an_impossible_correlation_says_what_is_possible():
