@@ -5,7 +5,8 @@ impermeable. Suction is ignored: the pore pressure handed on is never negative.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -36,6 +37,15 @@ class SeepageError(RuntimeError):
     """The flow has no steady state, or it was not found."""
 
 
+class _Problem(NamedTuple):
+    """What was solved, with the nodes whose heads were `held` in the end."""
+
+    permeability: Mapping[str, Permeability]
+    table: float | None
+    fringe: float
+    held: Flags
+
+
 @dataclass(frozen=True, eq=False)
 class Seepage:
     """A steady flow of groundwater.
@@ -51,6 +61,7 @@ class Seepage:
     head: Floats
     outflow: Floats
     gamma_w: float
+    _problem: _Problem | None = field(default=None, repr=False)
 
     __repr__ = brief_repr
 
@@ -109,9 +120,9 @@ def steady_seepage(
     flow = _Flow(mesh, permeability, table)
     y = mesh.nodes[:, 1]
     given = np.full(len(y), np.nan)
-    for line, field in (heads or {}).items():
+    for line, level in (heads or {}).items():
         nodes = flow.nodes_on(line)
-        given[nodes] = sample(field, mesh.nodes[nodes])
+        given[nodes] = sample(level, mesh.nodes[nodes])
         require(True, f"heads[{line!r}]", given[nodes], "Give a level in m.")
     drained = np.zeros(len(y), bool)
     for line in drains:
@@ -126,7 +137,17 @@ def steady_seepage(
         widest = max(np.ptp(y) / flow.sizes.min(), 1.0)
         for fringe in np.geomspace(widest, _FRINGE, 2 + int(2 * np.log2(widest / _FRINGE))):
             head, outflow = flow.solve(head, fixed, drained, fringe)
-    return Seepage(mesh, np.where(flow.used, head, np.nan), outflow, gamma_w)
+    problem = _Problem(dict(permeability), table, _FRINGE if free_surface else np.inf, flow.held)
+    return Seepage(mesh, np.where(flow.used, head, np.nan), outflow, gamma_w, problem)
+
+
+def by_permeability(seepage: Seepage, by_head: Floats) -> dict[str, Floats]:
+    """The adjoint. From (k, nodes) derivatives by the head to (k, elements, 3, 2) by kx and ky, by region."""
+    assert seepage._problem
+    mesh, (permeability, table, fringe, held) = seepage.mesh, seepage._problem
+    found = _Flow(mesh, permeability, table).adjoint(np.nan_to_num(seepage.head), held, fringe, by_head)
+    edges = np.cumsum([len(mesh.regions[name]) for name in permeability])[:-1]
+    return dict(zip(permeability, np.split(found, edges, axis=1), strict=True))
 
 
 class _Flow:
@@ -140,10 +161,11 @@ class _Flow:
                 f"The regions {', '.join(permeability)} overlap. Give each triangle one permeability."
             )
         geometries = [triangle_geometry(mesh, name) for name in permeability]
-        k = np.concatenate([_permeability(mesh, name, value) for name, value in permeability.items()])
+        k = np.concatenate([permeability_at(mesh, name, value) for name, value in permeability.items()])
         weights = np.concatenate([g.weights for g in geometries])
         B = np.concatenate([g.B for g in geometries])
-        gradients = np.stack([B[:, :, 0, 0::2], B[:, :, 1, 1::2]], 2)
+        self.k, self.weights = k, weights
+        gradients = self.gradients = np.stack([B[:, :, 0, 0::2], B[:, :, 1, 1::2]], 2)
         fluxes = (weights[..., None] * k)[..., None] * gradients
         self.conductance = np.swapaxes(gradients, 2, 3) @ fluxes  # (elements, points, 6, 6)
         self.levels = mesh.nodes[self.nodes, 1] @ _SHAPES.T
@@ -154,6 +176,7 @@ class _Flow:
             self.leakage = vertical[:, None, None] * self._leakage(table, weights.sum(axis=1))
         self.used = np.bincount(self.nodes.ravel(), minlength=len(mesh.nodes)) > 0
         number = np.cumsum(self.used) - 1
+        self.held = np.zeros(len(mesh.nodes), bool)
         self.lu = LU(Pattern(number[self.nodes], self.used.sum()))
 
     def _leakage(self, table: float, areas: Floats) -> Floats:
@@ -178,15 +201,18 @@ class _Flow:
     def _at_nodes(self, values: Floats) -> Floats:
         return np.asarray(np.bincount(self.nodes.ravel(), values.ravel(), len(self.used)), float)
 
+    def _wetness(self, local: Floats, fringe: float) -> tuple[Floats, Floats]:
+        """The share of its permeability that each point has at these heads, and its slope by the head."""
+        if fringe == np.inf:
+            return np.ones_like(self.levels), np.zeros_like(self.levels)
+        wet = np.tanh((local @ _SHAPES.T - self.levels) / (fringe * self.sizes))
+        return _DRY + (1 - _DRY) * (1 + wet) / 2, (1 - _DRY) * (1 - wet**2) / (2 * fringe * self.sizes)
+
     def _balance(self, head: Floats, fringe: float) -> tuple[Floats, Floats]:
         """The water that each node must be fed, and the elements' derivatives of it."""
         local = head[self.nodes]
         flows = (self.conductance @ (local - local[:, :1])[:, None, :, None])[..., 0]
-        share, slope = np.ones_like(self.levels), np.zeros_like(self.levels)
-        if fringe < np.inf:
-            wet = np.tanh((local @ _SHAPES.T - self.levels) / (fringe * self.sizes))
-            share = _DRY + (1 - _DRY) * (1 + wet) / 2
-            slope = (1 - _DRY) * (1 - wet**2) / (2 * fringe * self.sizes)
+        share, slope = self._wetness(local, fringe)
         leaked = (self.leakage @ (local - (self.table or 0))[..., None])[..., 0]
         feed = np.einsum("ep,epi->ei", share, flows) + leaked
         matrices = np.einsum("ep,epij->eij", share, self.conductance) + self.leakage
@@ -212,7 +238,7 @@ class _Flow:
         step = np.full(len(head), np.inf)
         for _ in range(_ITERATIONS):
             feed, matrices = self._balance(head, fringe)
-            held = fixed | (drained & (head - y >= feed / scale))
+            held = self.held = fixed | (drained & (head - y >= feed / scale))
             if np.abs(step).max() <= 1e-8 * (np.ptp(head) + np.ptp(y)):
                 return head, np.where(held, -feed, 0.0)
             rows = held[self.nodes]
@@ -231,8 +257,24 @@ class _Flow:
             "The seepage did not converge. Refine the mesh near the drains and the water table."
         )
 
+    def adjoint(self, head: Floats, held: Flags, fringe: float, by_head: Floats) -> Floats:
+        matrices, local = np.swapaxes(self._balance(head, fringe)[1], 1, 2).copy(), head[self.nodes]
+        rows = held[self.nodes]
+        matrices[rows] = (np.eye(6) * np.einsum("epii->e", self.conductance)[:, None, None])[rows]
+        self.lu.factorise(matrices)
+        adjoint = np.zeros(by_head.shape)
+        for own, load in zip(adjoint, by_head * ~held, strict=True):
+            own[self.used] = self.lu.solve(load[self.used], checked=True)
+        adjoint = adjoint[:, self.nodes]
+        flows = np.einsum("epdi,ei->epd", self.gradients, local)
+        flows *= (self._wetness(local, fringe)[0] * self.weights)[..., None]
+        found = -np.einsum("epdi,kei->kepd", self.gradients, adjoint) * flows
+        leaked = np.einsum("kei,eij,ej->ke", adjoint, self.leakage, local - (self.table or 0))
+        found[..., 1] -= (leaked / self.k[..., 1].sum(axis=1))[..., None]
+        return found
 
-def _permeability(mesh: Mesh, region: str, value: Permeability) -> Floats:
+
+def permeability_at(mesh: Mesh, region: str, value: Permeability) -> Floats:
     """(elements, 3 points, 2 directions)."""
     shape = len(mesh.regions[region]), len(LOCAL_POINTS)
     if isinstance(value, tuple) and any(np.ndim(part) == 2 for part in value):

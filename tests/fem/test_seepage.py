@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from calotte.fem import Mesh, grid_mesh, steady_seepage
+from calotte.fem.seepage import by_permeability
 
 
 def half_plane_with_tunnel(depth, radius, top):
@@ -93,3 +94,18 @@ def test_ground_that_no_water_reaches_is_refused():
     mesh = Mesh(grid.nodes, grid.triangles, {"near": [0, 1], "far": [4, 5]}, grid.lines)
     with pytest.raises(ValueError, match="cut off"):
         steady_seepage(mesh, {"near": 1.0, "far": 1.0}, heads={"left": 3.0})
+
+
+@pytest.mark.parametrize(
+    "source", [{"table": 4.3}, {"heads": {"left": 5.0}}, {"heads": {"left": 5.0}, "free_surface": True}]
+)
+def test_the_adjoint_equals_differences(source):
+    mesh, rng = grid_mesh(np.arange(9), np.arange(7)), np.random.default_rng(1)
+    k, direction = np.exp(0.3 * rng.normal(size=(2, 2, len(mesh.triangles), 3)))
+    weights = rng.normal(size=(2, len(mesh.nodes)))
+
+    def flow(step):
+        return steady_seepage(mesh, {"all": tuple(1e-7 * (k + step * direction))}, drains=["right"], **source)
+
+    found = np.einsum("qepd,dep->q", by_permeability(flow(0), weights)["all"], 1e-7 * direction)
+    assert found == pytest.approx(weights @ (flow(1e-5).head - flow(-1e-5).head) / 2e-5, rel=1e-6)

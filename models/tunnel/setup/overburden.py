@@ -35,6 +35,12 @@ class Overburden:
     points: Floats
     key: Hashable
 
+    @classmethod
+    def of_region(cls, site: Site, region: str) -> "Overburden":
+        """At its (elements, 3) integration points."""
+        points = triangle_geometry(site.mesh, region).points
+        return cls(site, points, (region, len(points)))
+
     def stress(self, section: SectionInput) -> Floats:
         """In kPa, one for each point."""
         mesh = self.site.mesh

@@ -21,22 +21,24 @@ from .schedule import Changes, Schedule
 from .sequence import AT_REST, Sequence
 from .site import Site, Soil
 from .unpaired import unpaired
-from .water import pore_water
+from .water import PoreWater, pore_water
 
 _SUPPORTS = (fem.Support("base", x=True, y=True), fem.Support("left", x=True), fem.Support("right", x=True))
 _PENALTY = 500  # times the ground's modulus over the opening's radius
 _TAPER = 2.0  # relaxed ground yields most at the end of its stage, so the steps shorten towards it
 
 
-def structure(section: SectionInput, sequence: Sequence, site: Site) -> fem.Model:
+def structure(
+    section: SectionInput, sequence: Sequence, site: Site, water: list[PoreWater] | None = None
+) -> fem.Model:
     """A model with the sequence's stages, after one in which the bare ground finds its equilibrium.
 
-    For a symmetric site it is half of that model.
+    For a symmetric site it is half of that model. `water` takes the place of the section's `pore_water`.
     """
     check_ranges(section, with_fields=False)
     if site.mirror:
         refuse_fields(section)
-    model = _Builder(section, sequence, site).model()
+    model = _Builder(section, sequence, site, water or pore_water(section, sequence, site)).model()
     return halved(model, site.mirror, unpaired(section, sequence, site)) if site.mirror else model
 
 
@@ -60,9 +62,9 @@ class GroundAtRest:
 
 
 class _Builder:
-    def __init__(self, section: SectionInput, sequence: Sequence, site: Site) -> None:
+    def __init__(self, section: SectionInput, sequence: Sequence, site: Site, water: list[PoreWater]) -> None:
         self.section, self.sequence, self.site, self.mesh = section, sequence, site, site.mesh
-        self.water = pore_water(section, sequence, site)
+        self.water = water
         self.schedule = Schedule([Changes() for _ in sequence.stages])
         self.changes = self.schedule.changes
         self.basements = any(soil.basement for soil in site.soils)

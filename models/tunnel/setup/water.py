@@ -1,5 +1,6 @@
 """The pore pressure in each stage."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ....coupling.errors import InputError
-from ....fem import steady_seepage
+from ....fem import Seepage, steady_seepage
 from ....fem.elements.line import GAUSS_3
 from ....fem.elements.triangle import LOCAL_POINTS, shape_functions
 from ....fem.mesh import Floats, Mesh
@@ -20,7 +21,7 @@ from .site import Site, Soil
 
 _IN_TRIANGLE = shape_functions(LOCAL_POINTS).T
 _ON_SIDE = side_shapes(GAUSS_3[0]).T.copy()
-_HEADS = Recent(8)
+_FLOWS = Recent(8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +31,20 @@ class PoreWater:
     mesh: Mesh
     nodal: Floats
     table: float
+    seepage: Seepage | None = None
 
     def within(self, region: str) -> Floats:
         return (self.nodal[self.mesh.region(region)] @ _IN_TRIANGLE).clip(min=0)
 
     def along(self, line: str) -> Floats:
         return (self.nodal[self.mesh.line(line)] @ _ON_SIDE).clip(min=0)
+
+    def transposed(self, within: Mapping[str, Floats], along: Mapping[str, Floats]) -> Floats:
+        """From (k, ...) derivatives by the pressures in regions and on lines, to (k, nodes)."""
+        nodal = [(self.mesh.region(name), own @ _IN_TRIANGLE.T) for name, own in within.items()]
+        nodal += [(self.mesh.line(name), own @ _ON_SIDE.T) for name, own in along.items()]
+        count = len(self.nodal)
+        return np.sum([[np.bincount(at.ravel(), k.ravel(), count) for k in own] for at, own in nodal], axis=0)
 
     def wet_share(self, region: str) -> Floats:
         """The share of each triangle under water, which changes smoothly as the table moves through it."""
@@ -61,15 +70,16 @@ def pore_water(section: SectionInput, sequence: Sequence, site: Site) -> list[Po
         if states and stage.water_depth is None and not widened:
             states.append(states[-1])
             continue
-        head: float | Floats = table
+        seepage = None
         if draining and table > mesh.nodes[:, 1].min():
             levels = mesh.nodes[mesh.line("surface"), 1]
             check_recharge(section, levels.min(), levels.max())
             standing = [soil for soil in site.soils if soil.stands(sequence.opened[index])]
             flow = f"open:{index}", table, bool(table > levels.max())
             given = tuple((soil.name, section.layers[soil.layer].permeability) for soil in standing)
-            head = _HEADS.get((mesh, given, flow), partial(_drained_head, section, site, standing, *flow))
-        states.append(PoreWater(mesh, np.nan_to_num(water.gamma * (head - mesh.nodes[:, 1])), table))
+            seepage = _FLOWS.get((mesh, given, flow), partial(_seepage, section, site, standing, *flow))
+        head = seepage.head if seepage else table
+        states.append(PoreWater(mesh, np.nan_to_num(water.gamma * (head - mesh.nodes[:, 1])), table, seepage))
     return states
 
 
@@ -85,9 +95,9 @@ def check_recharge(section: SectionInput, lowest: float, highest: float) -> None
                 )
 
 
-def _drained_head(
+def _seepage(
     section: SectionInput, site: Site, soils: list[Soil], drain: str, table: float, flooded: bool
-) -> Floats:
+) -> Seepage:
     source: dict[str, Any] = {"heads": {"surface": table}} if flooded else {"table": table}
     flowing = {soil.name: permeability(section, site, soil) for soil in soils}
-    return steady_seepage(site.mesh, flowing, drains=[drain], **source).head
+    return steady_seepage(site.mesh, flowing, drains=[drain], **source)
