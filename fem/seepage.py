@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from .display import brief_repr
 from .elements.base import Field, sample
+from .elements.line import GAUSS_3, line_points
 from .elements.triangle import LOCAL_POINTS, shape_functions, triangle_geometry
 from .materials.base import Parameter, require
 from .mesh import Flags, Floats, Indices, Mesh
@@ -44,6 +45,7 @@ class _Problem(NamedTuple):
     table: float | None
     fringe: float
     held: Flags
+    leaks: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +76,7 @@ class Seepage:
         return np.maximum(pressure, 0)
 
     def discharge(self, line: str) -> float:
-        """What leaves the ground through a line with a head or a drain.
+        """What leaves the ground through a line with a head, a drain or a leak.
 
         Args:
             line: Its name.
@@ -94,6 +96,7 @@ def steady_seepage(
     table: float | None = None,
     free_surface: bool = False,
     gamma_w: float = ROUNDED_WATER_UNIT_WEIGHT,
+    leaks: Mapping[str, Parameter] | None = None,
 ) -> Seepage:
     """Solve Darcy's law, div(k grad h) = 0, for the head h = y + p / gamma_w.
 
@@ -108,6 +111,8 @@ def steady_seepage(
         table: The level in m of a water table that recharge holds in place.
         free_surface: Let the water table fall instead, fed only through `heads`. Dry ground carries no flow.
         gamma_w: The unit weight of water in kN/m3.
+        leaks: Lines with a barrier, such as a lining, and air behind it. Each has the barrier's permeability
+            over its thickness in m, as a number or for each segment. The outflow is that times p / gamma_w.
 
     Returns:
         The heads and outflows.
@@ -127,6 +132,8 @@ def steady_seepage(
     drained = np.zeros(len(y), bool)
     for line in drains:
         drained[flow.nodes_on(line)] = True
+    for line, leakance in (leaks or {}).items():
+        flow.add_leak(line, leakance)
     fixed = ~np.isnan(given)
     drained &= ~fixed
     flow.check_fed(fixed)
@@ -137,15 +144,17 @@ def steady_seepage(
         widest = max(np.ptp(y) / flow.sizes.min(), 1.0)
         for fringe in np.geomspace(widest, _FRINGE, 2 + int(2 * np.log2(widest / _FRINGE))):
             head, outflow = flow.solve(head, fixed, drained, fringe)
-    problem = _Problem(dict(permeability), table, _FRINGE if free_surface else np.inf, flow.held)
+    problem = _Problem(dict(permeability), table, _FRINGE if free_surface else np.inf, flow.held, flow.leaks)
     return Seepage(mesh, np.where(flow.used, head, np.nan), outflow, gamma_w, problem)
 
 
 def by_permeability(seepage: Seepage, by_head: Floats) -> dict[str, Floats]:
     """The adjoint. From (k, nodes) derivatives by the head to (k, elements, 3, 2) by kx and ky, by region."""
     assert seepage._problem
-    mesh, (permeability, table, fringe, held) = seepage.mesh, seepage._problem
-    found = _Flow(mesh, permeability, table).adjoint(np.nan_to_num(seepage.head), held, fringe, by_head)
+    mesh, (permeability, table, fringe, held, leaks) = seepage.mesh, seepage._problem
+    flow = _Flow(mesh, permeability, table)
+    flow.leaks = leaks
+    found = flow.adjoint(np.nan_to_num(seepage.head), held, fringe, by_head)
     edges = np.cumsum([len(mesh.regions[name]) for name in permeability])[:-1]
     return dict(zip(permeability, np.split(found, edges, axis=1), strict=True))
 
@@ -175,6 +184,7 @@ class _Flow:
             vertical = k[:, 0, 1] + (k[:, :, 1] - k[:, :1, 1]).mean(axis=1)  # exact where all are equal
             self.leakage = vertical[:, None, None] * self._leakage(table, weights.sum(axis=1))
         self.used = np.bincount(self.nodes.ravel(), minlength=len(mesh.nodes)) > 0
+        self.leaks = np.zeros(len(mesh.nodes))  # the outflow at each node for a metre of pressure head
         number = np.cumsum(self.used) - 1
         self.held = np.zeros(len(mesh.nodes), bool)
         self.lu = LU(Pattern(number[self.nodes], self.used.sum()))
@@ -198,6 +208,15 @@ class _Flow:
             raise ValueError(f"Line {line!r} touches no region with a permeability.")
         return nodes[self.used[nodes]]
 
+    def add_leak(self, line: str, leakance: Parameter) -> None:
+        """It is lumped at the nodes, by Simpson's rule."""
+        require(leakance > 0, f"leaks[{line!r}]", leakance, "Give a positive value, or leave the line out.")
+        self.nodes_on(line)
+        sides = self.mesh.line(line)
+        axis = line_points(self.mesh.nodes[sides], GAUSS_3)
+        np.add.at(self.leaks, sides, np.reshape(leakance, (-1, 1)) * axis.weights @ axis.shapes)
+        self.leaks *= self.used
+
     def _at_nodes(self, values: Floats) -> Floats:
         return np.asarray(np.bincount(self.nodes.ravel(), values.ravel(), len(self.used)), float)
 
@@ -216,6 +235,11 @@ class _Flow:
         leaked = (self.leakage @ (local - (self.table or 0))[..., None])[..., 0]
         feed = np.einsum("ep,epi->ei", share, flows) + leaked
         matrices = np.einsum("ep,epij->eij", share, self.conductance) + self.leakage
+        if self.leaks.any():
+            pressure = local - self.mesh.nodes[self.nodes, 1]
+            leaking = (pressure >= 0) * self.leaks[self.nodes] / np.bincount(self.nodes.ravel())[self.nodes]
+            feed += leaking * pressure
+            matrices[:, range(6), range(6)] += leaking
         return self._at_nodes(feed), matrices + np.swapaxes(slope[..., None] * flows, 1, 2) @ _SHAPES
 
     def check_fed(self, fixed: Flags) -> None:
@@ -240,7 +264,7 @@ class _Flow:
             feed, matrices = self._balance(head, fringe)
             held = self.held = fixed | (drained & (head - y >= feed / scale))
             if np.abs(step).max() <= 1e-8 * (np.ptp(head) + np.ptp(y)):
-                return head, np.where(held, -feed, 0.0)
+                return head, self.leaks * (head - y).clip(min=0) + np.where(held, -feed, 0.0)
             rows = held[self.nodes]
             matrices[rows] = np.eye(6)[np.nonzero(rows)[1]] * scale[self.nodes[rows], None]
             residual = np.where(held, np.where(fixed, 0, head - y) * scale * count, feed)

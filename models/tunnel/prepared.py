@@ -113,7 +113,8 @@ class PreparedTunnel(Model):
 
     def _twice_the_steps(self, relative_to: str | None) -> Refinement | None:
         section, lining = self.section, self.section.lining
-        if section.all_elastic and not (lining and (lining.contact or lining.hinges)):
+        is_linear = section.all_elastic and not (lining and (lining.contact or lining.hinges))
+        if is_linear and not section.consolidates:
             return None
         model = PreparedTunnel(with_twice_the_steps(section), self.means, like=self)
         return Refinement("load steps", model, 2.0, relative_to)

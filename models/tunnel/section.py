@@ -47,7 +47,8 @@ class TunnelSection(SectionInput):
         openings: Several named openings, in place of `profile`.
         lining: The lining of all openings.
         excavation: A full face, or a top heading and a bench.
-        stages: Any other order of construction, in place of `excavation`.
+        stages: Any other order of construction, in place of `excavation`. Stages that dig and build nothing
+            may follow an `excavation`.
         steps: Load steps in each stage.
         safety: Asks for the factor of safety by strength reduction.
         buildings: Loads on foundations, whose movement is reported.
@@ -55,6 +56,7 @@ class TunnelSection(SectionInput):
         regularisation: The internal length of ground whose flow is not associated.
         movement_limit: The movement of the ground that counts as collapse, as a share of the opening's width.
         bedrock: Whether the fixed base is real bedrock. If so, a base near an opening raises no warning.
+        drains: The borders through which water leaves: any of "surface", "base" and "sides".
     """
 
     def output_names(self) -> Sequence[str]:

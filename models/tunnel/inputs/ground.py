@@ -1,8 +1,8 @@
 """The ground and its water."""
 
 from dataclasses import replace
-from math import radians, sin
-from typing import Annotated, Any
+from math import inf, radians, sin
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -10,6 +10,8 @@ from pydantic import Field
 from ....coupling.errors import InputError
 from ....coupling.varying import Places, Varying, realisations, value_at
 from ....fem.materials.base import Material
+from ....fem.materials.overconsolidation import unloaded_rest_ratio
+from ....fem.materials.pore_fluid import UNDRAINED_POISSON
 from ....fem.meshing import Level
 from ....fem.meshing.levels import ROUNDING
 from ....fem.water import WATER_UNIT_WEIGHT
@@ -34,12 +36,14 @@ from .soil_models import BUILT_IN_KEYS, MaterialName, SoilModel, build_material,
 from .units import SOFTEST_GROUND, check_modulus
 
 Polyline = Annotated[tuple[tuple[Coordinate, Coordinate], ...], Field(min_length=1)]
+Permeability = Annotated[Number, Bounds(gt=0, unit="m/s")]
 
 _UPRIGHT = 1e-3 - 1e-9  # m; points nearer than this along x lie above one another
+_STIFFER_WATER = 100  # a skeleton's nu that is near 0.5 itself is brought this many times nearer
 _ANY_PLACES = Places(np.zeros(200), -np.geomspace(1e-3, 3e3, 200), np.geomspace(1e-3, 3e3, 200))
 
 EXTENT_KEYS = ("thickness", "bottom")
-BULK_KEYS = ("gamma", "gamma_sat", "permeability")
+BULK_KEYS = ("gamma", "gamma_sat", "permeability", "horizontal_permeability", "nu_u")
 """The numbers that may vary, and on which the material does not depend."""
 
 
@@ -70,6 +74,7 @@ class Layer(VaryingSpec):
 
     "elastic" needs E and nu; "mohr-coulomb" E, nu, c and phi; "hardening-soil" E50, Eur and phi; and
     "hoek-brown" sigma_ci, GSI, mi and nu. The classes of `calotte.fem` state their equations.
+    The moduli and nu are the effective ones, also in an undrained layer.
 
     Any number but `thickness` and `bottom` may be a formula of `depth`, in m below the surface, and of
     random fields. It is then evaluated at each integration point.
@@ -82,15 +87,22 @@ class Layer(VaryingSpec):
         material: One of the four names above, or one given to `register_soil_model`.
         gamma: Total unit weight above the water table, in kN/m3.
         gamma_sat: Total unit weight below it, in kN/m3; by default `gamma`.
-        permeability: In m/s, for a drained tunnel. Only the ratios between layers matter.
-        K0: Horizontal over vertical effective stress at rest; by default 1 - sin(phi), or
-            nu / (1 - nu) without phi. A registered material needs it.
+        drainage: An "undrained" layer is saturated, with or without a water table. After the initial stage
+            its water flows only in a stage that consolidates.
+        permeability: In m/s. For seepage into a drained tunnel only the ratios between layers matter.
+        horizontal_permeability: In m/s; by default `permeability`, which is otherwise the vertical one.
+        nu_u: Poisson's ratio of undrained ground, which sets the water's stiffness; by default 0.4999.
+        K0: Horizontal over vertical effective stress at rest; by default 1 - sin(phi), more with OCR or
+            POP, 1 with su, and otherwise nu / (1 - nu). A registered material needs it.
         E: Young's modulus, in kPa. For rock it follows from GSI and sigma_ci by default.
         nu: Poisson's ratio; for Hardening Soil that of unloading, by default 0.2.
         c: Effective cohesion, in kPa.
         phi: Effective friction angle, in degrees.
         psi: Dilatancy angle, in degrees; by default 0.
-        tension: Tensile strength, in kPa; by default 0, or for rock the criterion's own.
+        su: Undrained shear strength in kPa, in place of c, phi and psi.
+        tension: Tensile strength, in kPa; by default 0, for rock the criterion's own, and with su unlimited.
+        OCR: The largest vertical effective stress of the past over that at rest.
+        POP: In place of `OCR`: their difference, in kPa.
         E50: Secant modulus at half the triaxial strength, at `pref`, in kPa.
         Eur: Modulus of unloading and reloading at `pref`, in kPa.
         Eoed: Oedometric tangent modulus at `pref`, in kPa. Without it there is no cap.
@@ -98,6 +110,8 @@ class Layer(VaryingSpec):
         m: The power by which they grow with stress; by default 0.5.
         K0nc: K0 in normal consolidation; by default 1 - sin(phi).
         Rf: Strength over the asymptote of the hyperbola; by default 0.9.
+        G0: Shear modulus at very small strains, at `pref`, in kPa.
+        gamma07: The shear strain at which the secant modulus has fallen to about 0.7 G0.
         sigma_ci: Uniaxial compressive strength of the intact rock, in kPa.
         GSI: Geological strength index, from 0 to 100.
         mi: Hoek-Brown constant of the intact rock.
@@ -112,14 +126,20 @@ class Layer(VaryingSpec):
     material: MaterialName
     gamma: UnitWeight
     gamma_sat: UnitWeight | None = None
-    permeability: Annotated[Number, Bounds(gt=0, unit="m/s")] | None = None
+    drainage: Literal["drained", "undrained"] = "drained"
+    permeability: Permeability | None = None
+    horizontal_permeability: Permeability | None = None
+    nu_u: Poisson | None = None
     K0: Annotated[Number, Bounds(ge=0)] | None = None
     E: Modulus | None = None
     nu: Poisson | None = None
     c: Stress | None = None
     phi: Angle | None = None
     psi: Angle | None = None
+    su: Modulus | None = None
     tension: Stress | None = None
+    OCR: Annotated[Number, Bounds(ge=1)] | None = None
+    POP: Stress | None = None
     E50: Modulus | None = None
     Eur: Modulus | None = None
     Eoed: Modulus | None = None
@@ -127,6 +147,8 @@ class Layer(VaryingSpec):
     m: Annotated[Number, Bounds(ge=0)] | None = None
     K0nc: Positive | None = None
     Rf: Positive | None = None
+    G0: Modulus | None = None
+    gamma07: Positive | None = None
     sigma_ci: Modulus | None = None
     GSI: Annotated[Number, Bounds(ge=0, le=100)] | None = None
     mi: Positive | None = None
@@ -143,11 +165,11 @@ class Layer(VaryingSpec):
             require_keys(self, f"{kind}, whose numbers go in parameters", (), sorted(BUILT_IN_KEYS))
             require_keys(self, kind, ("K0",), ())
         else:
-            require_keys(self, kind, model.required, sorted(BUILT_IN_KEYS.difference(model.keys)))
+            needed = [key for key in model.required if self.su is None or key not in ("c", "phi")]
+            require_keys(self, kind, needed, sorted(BUILT_IN_KEYS.difference(model.keys, model.indirect)))
             if self.parameters:
                 raise InputError(f"{kind} takes its numbers as keys of the layer. Move them.", "parameters")
-        if self.thickness is not None and self.bottom is not None:
-            raise InputError("give either thickness or bottom, not both.", "bottom")
+        self._check_pairs()
         if varying_numbers(self).keys() - BULK_KEYS:
             return  # the section checks the material, once it knows where the layer lies
         try:
@@ -156,9 +178,22 @@ class Layer(VaryingSpec):
             self.check_units()  # the likelier cause, where numbers do not fit together
             raise
 
+    def _check_pairs(self) -> None:
+        if self.thickness is not None and self.bottom is not None:
+            raise InputError("give either thickness or bottom, not both.", "bottom")
+        for key in ("phi", "c", "psi"):
+            if self.su is not None and getattr(self, key) is not None:
+                raise InputError(f"su takes the place of c, phi and psi. Remove {key}, or remove su.", "su")
+        if self.OCR is not None and self.POP is not None:
+            raise InputError("OCR and POP both set the preconsolidation stress. Give one of them.", "POP")
+        if self.horizontal_permeability is not None:
+            require_keys(self, "a horizontal_permeability, as the vertical one", ("permeability",), ())
+        if self.G0 is not None or self.gamma07 is not None:
+            require_keys(self, "small-strain stiffness", ("G0", "gamma07"), ())
+
     def check_units(self) -> None:
         """Refuse numbers that were probably typed in another unit."""
-        for key in ("E50", "Eur", "Eoed"):
+        for key in ("E50", "Eur", "Eoed", "G0"):
             if (modulus := getattr(self, key)) is not None:
                 check_modulus(modulus, SOFTEST_GROUND, self.name or "ground", "MPa", key)
         if self.sigma_ci is not None and self.sigma_ci < 400:
@@ -187,8 +222,29 @@ class Layer(VaryingSpec):
         if model.registered:
             with inside("parameters"):
                 return build_material(model, tuple(self.parameters.items()))
-        given = ((key, self.modulus if key == "E" else getattr(self, key)) for key in model.keys)
-        return build_material(model, tuple((key, value) for key, value in given if value is not None))
+        given = {key: self.modulus if key == "E" else getattr(self, key) for key in model.keys}
+        if self.su is not None:
+            given |= {"c": self.su, "phi": 0.0, "tension": inf if self.tension is None else self.tension}
+        return build_material(model, tuple((key, value) for key, value in given.items() if value is not None))
+
+    @property
+    def is_undrained(self) -> bool:
+        """Whether its water stays in place, but for a stage that consolidates."""
+        return self.drainage == "undrained"
+
+    @property
+    def undrained_poisson(self) -> Any:
+        """`nu_u`, or its default."""
+        nu = self.poisson
+        if self.nu_u is None:
+            return np.maximum(UNDRAINED_POISSON, 0.5 - (0.5 - nu) / _STIFFER_WATER)
+        if np.any(self.nu_u <= nu):
+            raise InputError(
+                f"= {np.min(self.nu_u):g} must be above the effective nu = {np.max(nu):g}. Give a value near "
+                "0.5, or remove this key.",
+                "nu_u",
+            )
+        return self.nu_u
 
     @property
     def wet_gamma(self) -> Any:
@@ -197,12 +253,42 @@ class Layer(VaryingSpec):
 
     @property
     def rest_ratio(self) -> Any:
-        """K0, by default Jaky's value, or the elastic one for a material without a friction angle."""
+        """K0, by default Jaky's value, 1 with su, or else the elastic one. See `rest_ratio_under` for OCR."""
         if self.K0 is not None:
             return self.K0
+        if self.su is not None:
+            return 1.0
         if self.phi is None:
             return self.poisson / (1 - self.poisson)
         return 1 - (np.sin(np.radians(self.phi)) if np.ndim(self.phi) else sin(radians(self.phi)))
+
+    @property
+    def history_sets_rest_ratio(self) -> bool:
+        """Whether K0 follows from OCR or POP. Without phi that needs K0nc."""
+        is_unloaded = self.OCR is not None or self.POP is not None
+        return is_unloaded and self.K0 is None and (self.su is None or self.K0nc is not None)
+
+    def rest_ratio_under(self, vertical: Any) -> Any:
+        """K0, with the default that unloading from OCR or POP leaves.
+
+        Args:
+            vertical: The effective vertical stress at rest, in kPa, compression positive.
+
+        Returns:
+            Horizontal over vertical effective stress.
+        """
+        if not self.history_sets_rest_ratio:
+            return self.rest_ratio
+        c, phi = self.strength
+        return unloaded_rest_ratio(
+            vertical, c=c, phi=phi, nu=self.poisson, K0nc=self.K0nc, OCR=self.OCR, POP=self.POP
+        )
+
+    @property
+    def strength(self) -> tuple[Any, Any]:
+        """c in kPa and phi in degrees; su and 0 with `su`. What is not given is 0."""
+        c = self.c if self.su is None else self.su
+        return 0.0 if c is None else c, 0.0 if self.phi is None else self.phi
 
     @property
     def poisson(self) -> Any:
@@ -251,6 +337,7 @@ class Water(Spec):
         depth: In m below y = 0, not below the surface. Where the ground is lower, water stands on it.
         gamma: Unit weight of water, in kN/m3.
         drained: Whether water seeps steadily into the opening. If not, the lining carries its pressure.
+            The lining's `drainage` or `permeability` overrides it for the lined stretches.
     """
 
     depth: Coordinate

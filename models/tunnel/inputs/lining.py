@@ -13,6 +13,7 @@ from ....fem.mesh import Floats
 from ...code_checks import ClassStrength
 from ...reinforcement import Reinforcement
 from ...spec import Angle, Bounds, Length, Modulus, Number, Poisson, Positive, Spec, Stress, UnitWeight
+from .ground import Permeability
 
 Days = Annotated[Number, Bounds(gt=0, unit="days")]
 Development = tuple[tuple[Days, Positive], ...]
@@ -107,6 +108,9 @@ class Lining(Spec):
             By default `fc` does, so give it when `fc` is a design strength.
         minimum_eccentricity: Whether the margins take a thrust as at least h / 30 and 20 mm off centre
             (EN 1992-1-1, 6.1 (4)). By default they do not, with a warning where that decides.
+        drainage: Whether the water behind it is "drained" off, or it is "sealed". By default it is drained
+            only with `water.drained`.
+        permeability: In place of `drainage`: that of a lining that leaks, in m/s, with its joints and cracks.
     """
 
     thickness: Length
@@ -122,8 +126,15 @@ class Lining(Spec):
     contact: Contact | None = None
     fck: ClassStrength | None = None
     minimum_eccentricity: bool | None = None
+    drainage: Literal["drained", "sealed"] | None = None
+    permeability: Permeability | None = None
 
     def verify(self) -> None:
+        if self.drainage and self.permeability is not None:
+            raise InputError(
+                f'a lining that leaks is not "{self.drainage}". Give drainage or permeability.',
+                "permeability",
+            )
         if self.reinforcement and self.hinges:
             raise InputError("these hinges are cracks in plain concrete. Remove them or the steel.", "hinges")
         if self.reinforcement and self.fct:

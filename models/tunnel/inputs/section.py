@@ -36,6 +36,7 @@ class SectionInput(ModelSpec):
     regularisation: Regularisation = Field(default_factory=Regularisation)
     movement_limit: Annotated[Number, Bounds(gt=0, le=0.5)] = 0.03
     bedrock: bool = False
+    drains: tuple[Literal["surface", "base", "sides"], ...] = ("surface",)
 
     @property
     def profiles(self) -> dict[str, Profile]:
@@ -53,6 +54,45 @@ class SectionInput(ModelSpec):
     def all_elastic(self) -> bool:
         """Whether no layer can yield."""
         return all(layer.material == "elastic" for layer in self.layers)
+
+    @property
+    def has_undrained_layers(self) -> bool:
+        """Whether any layer is undrained."""
+        return any(layer.is_undrained for layer in self.layers)
+
+    @property
+    def consolidates(self) -> bool:
+        """Whether any stage does."""
+        return any(stage.consolidate is not None for stage in self.stages)
+
+    @property
+    def changes_surcharge(self) -> bool:
+        """Whether any stage does."""
+        return any(stage.surcharge is not None for stage in self.stages)
+
+    @property
+    def lining_drainage(self) -> Literal["drained", "sealed", "leaking"]:
+        """What the lining does to the water behind it."""
+        if self.lining and self.lining.permeability is not None:
+            return "leaking"
+        if self.lining and self.lining.drainage:
+            return self.lining.drainage
+        return "drained" if self.water and self.water.drained else "sealed"
+
+    @property
+    def faces_drain(self) -> bool:
+        """Whether water leaves through unlined faces. A watertight tunnel under a table holds it back."""
+        return self.water is None or self.water.drained
+
+    @property
+    def lining_changes_flow(self) -> bool:
+        """Whether the lining lets water through otherwise than a bare face does."""
+        return self.lining_drainage != ("drained" if self.faces_drain else "sealed")
+
+    @property
+    def seeps(self) -> bool:
+        """Whether water flows steadily from a water table into the openings, bare or lined."""
+        return self.water is not None and (self.water.drained or self.lining_drainage != "sealed")
 
     @property
     def non_associated(self) -> bool:

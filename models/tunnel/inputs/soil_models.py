@@ -23,12 +23,16 @@ _REFERENCE_PRESSURE = 100.0  # kPa, at which a stress-dependent stiffness is cus
 
 @dataclass(frozen=True)
 class SoilModel:
-    """`build` makes the material from the `required` keys and any of the `optional` ones."""
+    """`build` makes the material from the `required` keys and any of the `optional` ones.
+
+    A layer may have the `indirect` keys too, which it turns into others.
+    """
 
     build: Callable[..., Material]
     required: tuple[str, ...]
     optional: tuple[str, ...] = ()
     registered: bool = False
+    indirect: tuple[str, ...] = ()
 
     @property
     def keys(self) -> tuple[str, ...]:
@@ -41,15 +45,18 @@ def _rock(*, sigma_ci: float, **others: Any) -> Material:
 
 _MODELS = {
     "elastic": SoilModel(fem.Elastic, ("E", "nu")),
-    "mohr-coulomb": SoilModel(fem.MohrCoulomb, ("E", "nu", "c", "phi"), ("psi", "tension")),
+    "mohr-coulomb": SoilModel(
+        fem.MohrCoulomb, ("E", "nu", "c", "phi"), ("psi", "tension"), indirect=("su", "OCR", "POP", "K0nc")
+    ),
     "hardening-soil": SoilModel(
         fem.HardeningSoil,
         ("E50", "Eur", "phi"),
-        ("Eoed", "c", "psi", "nu", "m", "pref", "K0nc", "Rf", "tension"),
+        ("Eoed", "c", "psi", "nu", "m", "pref", "K0nc", "Rf", "tension", "OCR", "POP", "G0", "gamma07"),
+        indirect=("su",),
     ),
     "hoek-brown": SoilModel(_rock, ("sigma_ci", "GSI", "mi", "nu"), ("E", "D", "psi", "tension")),
 }
-BUILT_IN_KEYS = {key for model in _MODELS.values() for key in model.keys}
+BUILT_IN_KEYS = {key for model in _MODELS.values() for key in model.keys + model.indirect}
 
 
 def register_soil_model(name: str, material: type[Material]) -> None:

@@ -1,15 +1,31 @@
 """The order of construction, and the mesh."""
 
-from typing import Annotated, Literal
+import re
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field, WrapValidator
 
 from ....coupling.errors import InputError
 from ...reinforcement import Reinforcement
-from ...spec import Bounds, Coordinate, InputFile, Length, Number, Positive, Share, Spec
+from ...spec import Bounds, Coordinate, InputFile, Length, Number, Positive, Share, Spec, Stress
 from .lining import Days
 
 Steps = Annotated[int, Field(ge=1, le=1000)]
+
+FULL = "full"
+FOR_EVER = 1e9
+"""The days that full consolidation adds to the concrete's age, so that it has its final properties."""
+CONSTRUCTION_KEYS = ("relax", "core", "excavate", "line", "install", "remove", "volume_loss")
+
+
+def _days_or_full(value: Any, as_days: Any) -> Any:
+    return value if isinstance(value, str) and value == FULL else as_days(value)
+
+
+def _label(text: str) -> str:
+    if not re.fullmatch(r"\w+", text):
+        raise InputError(f'= "{text}" cannot stand in a formula. Use letters, digits and _.')
+    return text
 
 
 class Stage(Spec):
@@ -27,6 +43,11 @@ class Stage(Spec):
         water_depth: The new depth of the water table below y = 0, in m.
         days: Its duration, for a lining that ages.
         steps: Its load steps, if not those of the section.
+        surcharge: The new pressure on the whole surface, in kPa.
+        support_pressure: On all open faces and linings, in kPa, in this stage alone: air, slurry or spoil.
+        consolidate: For how many days the water of undrained layers flows, or "full" until it is steady.
+            The stage's other changes come first, at once. It is the stage's duration too.
+        label: With "early", the outputs at the end of this stage are "surface.settlement.early" and so on.
     """
 
     name: str
@@ -40,6 +61,22 @@ class Stage(Spec):
     water_depth: Coordinate | None = None
     days: Days | None = None
     steps: Steps | None = None
+    surcharge: Stress | None = None
+    support_pressure: Stress | None = None
+    consolidate: Annotated[Days, WrapValidator(_days_or_full)] | None = None
+    label: Annotated[str, AfterValidator(_label)] | None = None
+
+    @property
+    def duration(self) -> float | None:
+        """The days by which the concrete ages, if they are given."""
+        if self.consolidate is None:
+            return self.days
+        return FOR_EVER if self.consolidate == FULL else self.consolidate
+
+    @property
+    def builds(self) -> bool:
+        """Whether it digs, builds or removes anything."""
+        return any(getattr(self, key) for key in CONSTRUCTION_KEYS)
 
 
 class TemporaryInvert(Spec):

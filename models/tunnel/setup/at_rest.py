@@ -1,4 +1,4 @@
-"""Whether each layer can hold the stress that its K0 gives it."""
+"""The K0 of each layer, and whether it can hold the stress that this gives it."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from ..inputs.ground import Layer
 from ..inputs.section import SectionInput
 from .overburden import Overburden
 from .properties import layer_in, material, part_of
-from .site import Site
+from .site import Site, Soil
 
 _PROBES = 24  # points in each layer, from its lowest triangle to its highest
 _NOTABLE = 0.01  # a change of the horizontal stress, as a share of the vertical one
@@ -21,13 +21,22 @@ _LEAST_STRESS = 1.0  # kPa; less lies within centimetres of the surface
 _BISECTIONS = 20
 
 
+def rest_ratio(section: SectionInput, site: Site, soil: Soil) -> Parameter:
+    """K0 at the soil's integration points. With OCR or POP its default depends on their stress at rest."""
+    layer = layer_in(section, site, soil)
+    if not layer.history_sets_rest_ratio:
+        return layer.rest_ratio
+    above = Overburden.of_region(site, soil.name)
+    return layer.rest_ratio_under(effective_stress(section, above).reshape(above.points.shape[:-1]))
+
+
 def rest_warnings(section: SectionInput, site: Site) -> Iterator[str]:
     """The solver brings a stress beyond the strength back onto it, so the analysis has another K0."""
     layer_of, points = site.mesh.remember("probes at rest", lambda: _probes(site))
-    vertical = _effective(section, Overburden(site, points, "probes at rest"))
+    vertical = effective_stress(section, Overburden(site, points, "probes at rest"))
     for index, (name, layer) in enumerate(zip(section.layer_names, section.layers, strict=True)):
         own = layer_of == index
-        if layer.material == "elastic" or not own.any():
+        if layer.material == "elastic" or layer.history_sets_rest_ratio or not own.any():
             continue
         if varying_numbers(layer):
             found = _at_every_point(section, site, index)
@@ -55,7 +64,8 @@ class _Point(NamedTuple):
     layer: Layer
 
 
-def _effective(section: SectionInput, above: Overburden) -> Floats:
+def effective_stress(section: SectionInput, above: Overburden) -> Floats:
+    """The vertical one at rest, in kPa, in a row."""
     vertical = above.stress(section)
     if section.water:
         vertical -= section.water.gamma * (-section.water.depth - above.points[..., 1]).clip(min=0)
@@ -73,7 +83,7 @@ def _worst(layer: Layer, law: Material, y: Floats, vertical: Floats) -> Iterator
 def _at_every_point(section: SectionInput, site: Site, index: int) -> Iterator[_Point]:
     for soil in (soil for soil in site.soils if soil.layer == index):
         points = triangle_geometry(site.mesh, soil.name).points
-        vertical = _effective(section, Overburden(site, points, (soil.name, len(points))))
+        vertical = effective_stress(section, Overburden(site, points, (soil.name, len(points))))
         yield from _worst(
             layer_in(section, site, soil), material(section, site, soil), points[..., 1], vertical
         )

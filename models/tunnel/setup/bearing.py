@@ -63,7 +63,7 @@ class _Slices(NamedTuple):
 
 def _numbers(layer: Layer) -> list[Any]:
     """In the order of `_Slices`."""
-    return [0.0 if value is None else value for value in (layer.gamma, layer.wet_gamma, layer.c, layer.phi)]
+    return [layer.gamma, layer.wet_gamma, *layer.strength]
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +119,7 @@ class _Column:
         """The least net pressure at `level` that fails a layer below, and that layer."""
         layers, found = self.section.layers, [(np.inf, "")]
         owner, c, phi = self._slices.layer, self._slices.c, self._slices.phi
-        soil = np.array([layer.phi is not None for layer in layers])[owner]
+        soil = np.array([layer.phi is not None or layer.su is not None for layer in layers])[owner]
         beneath = np.flatnonzero(soil & (self.between(level, -np.inf) > _INSIDE))
         for index, first in zip(*np.unique(owner[beneath], return_index=True), strict=True):
             top = min(level, self.levels[index])

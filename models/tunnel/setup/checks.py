@@ -21,6 +21,7 @@ from ..inputs.section import SectionInput
 from ..inputs.units import check_modulus, check_weight
 from .bolts import bolt_rows
 from .building_checks import check_neighbours, check_places
+from .drainage_checks import check_drainage, check_pore_fluids
 from .geometry import ground_of
 from .layer_checks import check_layers, refuse_fields
 from .sequence import plan
@@ -43,8 +44,10 @@ def check_section(section: SectionInput) -> None:
     _check_layout(section)
     check_neighbours(section)
     sequence = plan(section)
+    check_drainage(section, sequence)
     ground = None if section.mesh.file else _check_geometry(section)
     check_layers(section)
+    check_pore_fluids(section)
     _check_structures(section)
     lining = section.lining
     for member in sequence.members:
@@ -104,15 +107,15 @@ def _asymmetry(section: SectionInput, values: Values, site: Site) -> Asymmetry |
 def _check_tables(section: SectionInput) -> None:
     if section.profile and section.openings:
         raise InputError("give one profile or a list of openings, not both.", "openings")
-    if section.excavation and section.stages:
-        raise InputError("an excavation is short for a list of stages. Give only one of them.", "stages")
+    if section.excavation and any(stage.builds for stage in section.stages):
+        raise InputError(
+            "an excavation is short for a list of stages. Give only one of them, or follow it only by stages "
+            "that dig and build nothing.",
+            "stages",
+        )
     if not section.profiles and (section.excavation or section.lining):
         raise InputError("this key is required for an excavation or a lining. Add it.", "profile")
-    given = [layer.permeability is not None for layer in section.layers]
-    if any(given) and not all(given):
-        raise InputError(
-            "give every layer a permeability, or none.", f"layers[{given.index(False)}].permeability"
-        )
+    require_unique((stage.label for stage in section.stages if stage.label), "labels", "stages")
 
 
 def _check_safety(section: SectionInput) -> None:

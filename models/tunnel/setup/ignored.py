@@ -1,7 +1,7 @@
 """Warnings for input that has no effect, or that the model cuts off or reads in its own way."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any
 
@@ -39,7 +39,14 @@ def input_warnings(section: SectionInput, sequence: Sequence, site: Site) -> Ite
             own = (layer_in(section, site, soil) for soil in site.soils if soil.layer == index)
             yield from islice((text for part in own for text in _tension(part, f"layers[{index}]")), 1)
     yield from _half_buildings(section, site)
-    groups = (_water(section, sequence, site), _ground(section), _lining(section), _walls(section, sequence))
+    groups = (
+        _flow(section, sequence),
+        _water(section, sequence, site),
+        _soil_numbers(section),
+        _ground(section),
+        _lining(section),
+        _walls(section, sequence),
+    )
     for keys, reason in (unused for group in groups for unused in group):
         if keys:
             yield f"{', '.join(keys)} {'has' if len(keys) == 1 else 'have'} no effect {reason}."
@@ -131,14 +138,76 @@ def _half_buildings(section: SectionInput, site: Site) -> Iterator[str]:
                 )
 
 
-def _layer_keys(section: SectionInput, key: str) -> list[str]:
-    return [f"layers[{i}].{key}" for i, layer in enumerate(section.layers) if getattr(layer, key) is not None]
+def _layer_keys(section: SectionInput, *keys: str, where: Callable[[Layer], bool] = bool) -> list[str]:
+    return [
+        f"layers[{index}].{key}"
+        for index, layer in enumerate(section.layers)
+        for key in keys
+        if getattr(layer, key) is not None and where(layer)
+    ]
+
+
+def _flow(section: SectionInput, sequence: Sequence) -> Unused:
+    permeabilities = "permeability", "horizontal_permeability"
+    if not section.seeps and section.consolidates:
+        keys = _layer_keys(section, *permeabilities, where=lambda layer: not layer.is_undrained)
+        yield keys, "in a drained layer, without seepage into the tunnel"
+    elif not section.seeps:
+        reason = (
+            "without water.drained = true" + " or a stage that consolidates" * section.has_undrained_layers
+        )
+        yield _layer_keys(section, *permeabilities), reason
+    if not (section.seeps or section.consolidates):
+        keys = _given(section, "", "drains")
+        if section.lining and section.water is None:
+            keys += _given(section.lining, "lining", "drainage", "permeability")
+        yield keys, "without seepage into the tunnel or a stage that consolidates"
+    yield _layer_keys(section, "nu_u", where=lambda layer: not layer.is_undrained), "in a drained layer"
+    if len(sequence.stages) == 1:
+        keys = _layer_keys(section, "drainage", where=lambda layer: layer.is_undrained and layer.su is None)
+        yield (
+            keys,
+            'without stages, since the stage "initial" is drained. Give su, or load it in a later stage',
+        )
+
+
+def _soil_numbers(section: SectionInput) -> Unused:
+    def is_unloaded(layer: Layer) -> bool:
+        return layer.OCR is not None or layer.POP is not None
+
+    def hardens(layer: Layer) -> bool:
+        return layer.material == "hardening-soil"
+
+    keys = _layer_keys(section, "Eoed", "m", "pref", where=lambda layer: layer.su is not None)
+    yield keys, "beside su, with which the stiffness does not grow with stress"
+    keys = _layer_keys(section, "OCR", "POP", where=lambda own: own.su is not None and own.K0nc is None)
+    yield keys, "beside su, without K0nc"
+    keys = _layer_keys(
+        section,
+        "OCR",
+        "POP",
+        where=lambda own: (
+            own.K0 is not None
+            and not hardens(own)
+            and (own.K0nc is not None if own.su is not None else not own.is_undrained)
+        ),
+    )
+    yield keys, "beside K0 in Mohr-Coulomb ground, which has no cap"
+    keys = _layer_keys(section, "K0nc", where=lambda own: not is_unloaded(own) and own.su is not None)
+    keys += _layer_keys(
+        section, "K0nc", where=lambda own: not (is_unloaded(own) or hardens(own)) and own.su is None
+    )
+    yield keys, "without OCR or POP. The stress at rest is set by K0"
+    keys = _layer_keys(
+        section,
+        "K0nc",
+        where=lambda own: hardens(own) and not is_unloaded(own) and own.su is None and own.Eoed is None,
+    )
+    yield keys, "without Eoed. The stress at rest is set by K0"
 
 
 def _water(section: SectionInput, sequence: Sequence, site: Site) -> Unused:
     water, levels = section.water, site.mesh.nodes[:, 1]
-    if not (water and water.drained):
-        yield _layer_keys(section, "permeability"), "without water.drained = true"
     if water is None:
         heavier = [i for i, layer in enumerate(section.layers) if layer.wet_gamma != layer.gamma]
         yield [f"layers[{index}].gamma_sat" for index in heavier], "without [model.water]: the ground is dry"
@@ -157,8 +226,6 @@ def _water(section: SectionInput, sequence: Sequence, site: Site) -> Unused:
 
 
 def _ground(section: SectionInput) -> Unused:
-    capless = [i for i, layer in enumerate(section.layers) if layer.K0nc is not None and layer.Eoed is None]
-    yield [f"layers[{index}].K0nc" for index in capless], "without Eoed. The stress at rest is set by K0"
     if section.regularisation.length and not forms_bands(section):
         yield ["regularisation.length"], "in ground that is elastic, or has psi = phi"
     if not section.profiles:
@@ -177,8 +244,14 @@ def _lining(section: SectionInput) -> Unused:
             key for i, stage in enumerate(section.stages) for key in _given(stage, f"stages[{i}]", "days")
         ]
         days += _given(section.excavation, "excavation", "days") if section.excavation else []
-        yield days, "without lining.ageing"
+        yield (
+            days,
+            "without lining.ageing"
+            + ". For the water to flow, give consolidate" * (section.has_undrained_layers),
+        )
     else:
+        both = [i for i, stage in enumerate(section.stages) if None not in (stage.days, stage.consolidate)]
+        yield [f"stages[{index}].days" for index in both], "beside consolidate, which is the stage's duration"
         for key in ("creep", "shrinkage"):
             if not getattr(ageing, key):
                 yield _given(ageing, "lining.ageing", f"{key}_days"), f"without {key}"

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,9 +17,17 @@ from .water import PoreWater
 _BODY = ":lining"
 
 
+def lining_body(lining: Lining | None) -> str:
+    """A lining that may slip has displacements of its own, under this name."""
+    return _BODY if lining and lining.contact else ""
+
+
 @dataclass(frozen=True)
 class LiningBuilder:
-    """`penalty` is the stiffness in kPa/m that keeps a lining with contact out of the ground."""
+    """`penalty` is the stiffness in kPa/m that keeps a lining with contact out of the ground.
+
+    `periods` has for each stage the days at which its periods end.
+    """
 
     lining: Lining
     sequence: Sequence
@@ -26,9 +35,10 @@ class LiningBuilder:
     water: list[PoreWater]
     penalty: float
     mesh: fem.Mesh
+    periods: list[list[float]]
 
     def build(self, member: Member) -> None:
-        self.schedule.add(self._beam(member, member.built), member.built, member.removed)
+        self.schedule.add(self._beam(member, self.periods[member.built][0]), member.built, member.removed)
         if self.lining.contact:
             self.schedule.add(self._contact(member), member.built, member.removed)
         for index in range(member.built, len(self.sequence.stages)):
@@ -40,11 +50,11 @@ class LiningBuilder:
 
     @property
     def _body(self) -> str:
-        return _BODY if self.lining.contact else ""
+        return lining_body(self.lining)
 
-    def _beam(self, member: Member, stage: int) -> fem.Beam:
+    def _beam(self, member: Member, age: float) -> fem.Beam:
         lining, thickness = self.lining, member.thickness
-        elastic = lining.stiffness(thickness, self.sequence.age(member, stage))
+        elastic = lining.stiffness(thickness, age)
         law = fem.HingingSection(elastic, lining.hinges * thickness) if lining.hinges else elastic
         joint = f":{member.source}" if member.wall and member.wall.joint == "hinged" else ""
         return fem.Beam(member.name, member.name, law, lining.gamma * thickness, joint, self._body)
@@ -61,19 +71,23 @@ class LiningBuilder:
 
     def _age(self, member: Member, index: int) -> None:
         """Hardening, creep and shrinkage during a stage, and the contraction for a volume loss."""
-        ageing, changes = self.lining.ageing, self.schedule.changes[index]
+        ageing, start = self.lining.ageing, self.sequence.age(member, index - 1)
         loss = None if member.wall else self.sequence.stages[index].volume_loss.get(member.opening)
         # Under small strains a ring that shortens by e loses 2 e of its area.
         shortening = (loss or 0.0) / 2
-        if ageing:
-            before, after = (self.sequence.age(member, stage) for stage in (index - 1, index))
+        if ageing is None:
+            if loss is not None:
+                self.schedule.changes[index].strain[member.name] = (-shortening, 0.0, 0.0)
+            return
+        ages = [start, *(start + days for days in self.periods[index][:-1]), self.sequence.age(member, index)]
+        for period, (before, after) in enumerate(pairwise(ages)):
+            changes = self.schedule.at(index, period)
             shortening += ageing.shrinkage_strain(after) - ageing.shrinkage_strain(before)
-            if index > member.built:
-                changes.replace.append(self._beam(member, index))
+            changes.strain[member.name], shortening = (-shortening, 0.0, 0.0), 0.0
+            if period or index > member.built:
+                changes.replace.append(self._beam(member, after))
                 creep = (1 + ageing.creep_coefficient(before)) / (1 + ageing.creep_coefficient(after))
                 changes.scale_stress[member.name] = creep
-        if ageing or loss is not None:
-            changes.strain[member.name] = (-shortening, 0.0, 0.0)
 
     def _flood_contact(self, member: Member, index: int) -> None:
         """Water in the joint pushes both ways, so that friction sees effective stress alone."""

@@ -16,6 +16,7 @@ from ....coupling.varying import Places, Reader
 from ....fem.elements.triangle import triangle_geometry
 from ....fem.materials.base import Material, Parameter
 from ....fem.mesh import Mesh
+from ....fem.seepage import Permeability
 from ...spec import inside
 from ...spec.bounds import where
 from ...spec.varying import varying_numbers, with_numbers
@@ -28,6 +29,7 @@ from .strata import surface_level
 
 _LAWS_KEPT = 3  # for each region: that of a base model, and those of its latest perturbed copies
 _FIELDS_KEPT = 12
+_TIGHT = 1e-4  # the permeability of undrained ground over that of drained ground, unless they are given
 
 
 def places_in(mesh: Mesh, region: str) -> Places:
@@ -131,15 +133,14 @@ def unit_weights(section: SectionInput, site: Site, soil: Soil) -> tuple[Paramet
     return layer.gamma, layer.wet_gamma
 
 
-def rest_ratio(section: SectionInput, site: Site, soil: Soil) -> Parameter:
-    """K0."""
-    return layer_in(section, site, soil).rest_ratio
-
-
-def permeability(section: SectionInput, site: Site, soil: Soil) -> Parameter:
-    """In m/s, or 1 where no layer has one."""
-    given = layer_in(section, site, soil).permeability
-    return 1.0 if given is None else given
+def permeability(section: SectionInput, site: Site, soil: Soil) -> Permeability:
+    """For steady seepage: in m/s, or the horizontal and the vertical one. Where no layer has one, a ratio."""
+    layer = layer_in(section, site, soil)
+    if layer.permeability is None:
+        return _TIGHT if layer.is_undrained else 1.0
+    if layer.horizontal_permeability is None:
+        return layer.permeability
+    return layer.horizontal_permeability, layer.permeability
 
 
 def contact_modulus(section: SectionInput, site: Site) -> float:

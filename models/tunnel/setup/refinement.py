@@ -1,7 +1,8 @@
 """The same section with more load steps, a shorter internal length, or another mesh."""
 
 from ..inputs.section import SectionInput
-from ..inputs.staging import Regularisation
+from ..inputs.staging import Regularisation, Stage
+from .clock import LEAST_STEPS, load_steps
 from .continuum import default_internal_length, forms_bands, internal_length
 from .geometry import CoarseLevel, default_size
 from .site import Site
@@ -12,9 +13,14 @@ _LEVEL_RATIO = 3.0  # an analysis costs about an eighth, and beta lies a step aw
 
 
 def with_twice_the_steps(section: SectionInput) -> SectionInput:
-    stages = tuple(
-        stage.model_copy(update={"steps": stage.steps and 2 * stage.steps}) for stage in section.stages
-    )
+    """The time steps, and the periods of young concrete, are doubled with the load steps."""
+
+    def doubled(stage: Stage) -> int | None:
+        if stage.consolidate is None:
+            return stage.steps and 2 * stage.steps
+        return 2 * max(load_steps(section, stage), LEAST_STEPS)
+
+    stages = tuple(stage.model_copy(update={"steps": doubled(stage)}) for stage in section.stages)
     return section.model_copy(update={"steps": 2 * section.steps, "stages": stages})
 
 

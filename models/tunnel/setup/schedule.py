@@ -24,9 +24,15 @@ class Changes:
 
 @dataclass
 class Schedule:
+    """`changes` has one entry for each stage. `later` has those of a stage's further periods."""
+
     changes: list[Changes]
     parts: list[Part] = field(default_factory=list)
     loads: list[Load] = field(default_factory=list)
+    later: dict[tuple[int, int], Changes] = field(default_factory=dict)
+
+    def at(self, stage: int, period: int) -> Changes:
+        return self.later.setdefault((stage, period), Changes()) if period else self.changes[stage]
 
     def add(self, item: Part | Load, on: int | None = None, off: float = math.inf) -> None:
         """Switch an item on and off in these stages. Without `on` it is there from the start."""

@@ -53,7 +53,10 @@ class Sequence:
 
     def age(self, member: Member, stage: int) -> float:
         """In days, at the end of a stage."""
-        return sum(later.days or 0.0 for later in self.stages[member.built : stage + 1])
+        return sum(later.duration or 0.0 for later in self.stages[member.built : stage + 1])
+
+    def standing(self, stage: int) -> list[Member]:
+        return [member for member in self.members if member.stands(stage)]
 
     def checked_stages(self, request: Safety) -> list[str]:
         """The stages whose factor of safety is asked for, in order."""
@@ -79,7 +82,9 @@ def divisions(section: SectionInput, profile: Profile) -> tuple[tuple[str, ...],
 
 def plan(section: SectionInput) -> Sequence:
     """Play the stages through on the names alone, and refuse what cannot be built."""
-    listed = section.stages or tuple(_implied_stages(section))
+    is_implied = section.excavation or not section.stages
+    implied = tuple(_implied_stages(section)) if is_implied else ()
+    listed = implied + section.stages
     require_unique([AT_REST, INITIAL, *(stage.name for stage in listed)], "stages", "stages")
     built = _Construction(section)
     relaxing, opened = [dict[str, float]()], [frozenset[str]()]
@@ -87,8 +92,9 @@ def plan(section: SectionInput) -> Sequence:
         try:
             built.carry_out(stage, index + 1)
         except InputError as error:
-            implied = InputError(error.message, "excavation")
-            raise (error.within(f"stages[{index}]") if section.stages else implied) from None
+            if index < len(implied):
+                raise InputError(error.message, "excavation") from None
+            raise error.within(f"stages[{index - len(implied)}]") from None
         relaxing.append({name: share for name, share in built.relaxing.items() if name in built.parts})
         opened.append(frozenset([*relaxing[-1], *built.excavated]))
     built.require_complete(opened[-1])
@@ -167,7 +173,7 @@ class _Construction:
         if stage.water_depth is not None and not self.section.water:
             raise InputError("the model has no water table to change. Add [model.water].", "water_depth")
         lining = self.section.lining
-        if lining and lining.ageing and self._standing(index) and stage.days is None:
+        if lining and lining.ageing and self._standing(index) and stage.duration is None:
             raise InputError("a lining that ages needs each stage's duration. Add days.", "days")
 
     def require_complete(self, opened: frozenset[str]) -> None:

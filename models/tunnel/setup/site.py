@@ -78,6 +78,8 @@ class Site:
             **_linings(sequence, mesh),
             **_faces(sequence, mesh),
         }
+        if _tells_lined_from_bare(section):
+            lines |= _lined_and_bare(sequence, lines)
         regions["ground"] = np.concatenate(
             [soils[soil] for soil in soils if not (soil.part or soil.basement)]
         )
@@ -217,3 +219,19 @@ def _faces(sequence: Sequence, mesh: Mesh) -> dict[str, Indices]:
         for part in relaxing:
             lines[f"face:{part}:{index}"] = shared(open_sides, mesh.region(f"part:{part}"))[:, [1, 0, 2]]
     return lines
+
+
+def _tells_lined_from_bare(section: SectionInput) -> bool:
+    is_pressed = any(stage.support_pressure is not None for stage in section.stages)
+    return is_pressed or section.consolidates or (section.seeps and section.lining_changes_flow)
+
+
+def _lined_and_bare(sequence: Sequence, lines: Mapping[str, Indices]) -> dict[str, Indices]:
+    """The two parts of each stage's line `open`."""
+    found = {}
+    for index in range(len(sequence.stages)):
+        sides = lines[f"open:{index}"]
+        built = np.concatenate([_NO_SIDES, *(lines[member.name] for member in sequence.standing(index))])
+        is_lined = np.isin(sides[:, 2], built[:, 2])
+        found |= {f"lined:{index}": sides[is_lined], f"bare:{index}": sides[~is_lined]}
+    return found

@@ -1,27 +1,33 @@
 """The finite-element model of a section whose formulae are resolved."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .... import fem
+from ....coupling.errors import InputError
 from ....fem.elements.base import sample
 from ....fem.mesh import Floats
 from ....fem.symmetry import halved
 from ..inputs.section import SectionInput
+from .at_rest import rest_ratio
 from .bolts import bolt_part, bolt_rows
+from .clock import load_steps, period_days, period_ends, period_name
 from .continuum import internal_length, is_regularised
 from .foundations import GROUND_SURFACE, OPEN_SURFACE, building_beams, mirror_supports
 from .layer_checks import check_ranges, refuse_fields
-from .linings import LiningBuilder
+from .linings import LiningBuilder, lining_body
 from .overburden import Overburden
-from .properties import contact_modulus, core_material, material, rest_ratio, unit_weights
+from .properties import contact_modulus, core_material, material, unit_weights
 from .schedule import Changes, Schedule
 from .sequence import AT_REST, Sequence
 from .site import Site, Soil
+from .undrained import add_pore_water, can_drain, drains, undrained_soils
 from .unpaired import unpaired
-from .water import PoreWater, pore_water
+from .water import PoreWater, pore_water, water_in_layers
 
 _SUPPORTS = (fem.Support("base", x=True, y=True), fem.Support("left", x=True), fem.Support("right", x=True))
 _PENALTY = 500  # times the ground's modulus over the opening's radius
@@ -34,6 +40,7 @@ def structure(
     """A model with the sequence's stages, after one in which the bare ground finds its equilibrium.
 
     For a symmetric site it is half of that model. `water` takes the place of the section's `pore_water`.
+    A stage in which young concrete ages while the ground consolidates becomes several.
     """
     check_ranges(section, with_fields=False)
     if site.mirror:
@@ -65,6 +72,8 @@ class _Builder:
     def __init__(self, section: SectionInput, sequence: Sequence, site: Site, water: list[PoreWater]) -> None:
         self.section, self.sequence, self.site, self.mesh = section, sequence, site, site.mesh
         self.water = water
+        self.in_layers = water_in_layers(section, sequence, site, self.water)
+        self.periods = [period_ends(section, sequence, index) for index in range(len(sequence.stages))]
         self.schedule = Schedule([Changes() for _ in sequence.stages])
         self.changes = self.schedule.changes
         self.basements = any(soil.basement for soil in site.soils)
@@ -76,27 +85,48 @@ class _Builder:
         self._load_surface()
         self._excavate()
         self._support()
+        self._press_faces()
+        add_pore_water(section, self.sequence, self.site, schedule)
         if self.water:
             self._change_water()
             self._hold_water_back()
         stages = [fem.Stage(AT_REST, steps=1)]
         taper = _TAPER if is_regularised(section) else 1.0
-        for stage, changes in zip(self.sequence.stages, self.changes, strict=True):
-            steps = stage.steps or section.steps
-            stages.append(
-                fem.Stage(stage.name, steps=steps, taper=taper if stage.relax else 1.0, **vars(changes))
-            )
+        for index, stage in enumerate(self.sequence.stages):
+            stages += self._stages(index, taper if stage.relax else 1.0)
         at_rest = GroundAtRest(section, self.site)
         length = internal_length(section, self.mesh)
         supports = (*_SUPPORTS, *mirror_supports(section, self.mesh))
         return fem.Model(self.mesh, schedule.parts, supports, schedule.loads, stages, at_rest, length)
+
+    def _stages(self, index: int, taper: float) -> Iterator[fem.Stage]:
+        """One for each period."""
+        stage, ends, place = (
+            self.sequence.stages[index],
+            self.periods[index],
+            (self.sequence, self.site, index),
+        )
+        opened = self.sequence.opened[index]
+        flows = stage.consolidate is not None and undrained_soils(self.section, self.site, opened)
+        if flows and not can_drain(self.section, *place):
+            raise InputError(f'no water can leave in stage "{stage.name}". Let more borders drain.', "drains")
+        for period, days in enumerate(period_days(stage, ends)):
+            keys: dict[str, Any] = (
+                {"consolidate": days, "drains": drains(self.section, *place)} if flows else {}
+            )
+            keys |= vars(self.schedule.at(index, period))
+            name, steps = period_name(stage, period, len(ends)), load_steps(self.section, stage)
+            yield fem.Stage(name, steps=steps, taper=taper, **keys)
+
+    def _water_in(self, soil: Soil) -> list[PoreWater]:
+        return self.in_layers[self.section.layers[soil.layer].drainage]
 
     def _solid(self, soil: Soil, stage: int) -> fem.Solid:
         ground = self.section, self.site, soil
         law, K0, (dry, wet) = material(*ground), rest_ratio(*ground), unit_weights(*ground)
         if not self.water:
             return fem.Solid(soil.name, soil.name, law, dry, K0)
-        water = self.water[stage]
+        water = self._water_in(soil)[stage]
         gamma = dry + (wet - dry) * water.wet_share(soil.name)
         return fem.Solid(soil.name, soil.name, law, gamma, K0, water.within(soil.name))
 
@@ -112,6 +142,9 @@ class _Builder:
             self.changes[0].replace.append(
                 self._vertical_load("surcharge", GROUND_SURFACE, self.section.surcharge)
             )
+        for stage, changes in zip(self.sequence.stages, self.changes, strict=True):
+            if stage.surcharge is not None:
+                changes.replace.append(self._vertical_load("surcharge", GROUND_SURFACE, stage.surcharge))
         for building in self.section.buildings:
             line = f"building:{building.name}"
             self.schedule.add(self._vertical_load(line, line, building.load / building.width), 0)
@@ -138,7 +171,7 @@ class _Builder:
         if section.lining:
             penalty = _PENALTY * contact_modulus(section, self.site) / self.site.radius
             builder = LiningBuilder(
-                section.lining, self.sequence, self.schedule, self.water, penalty, self.mesh
+                section.lining, self.sequence, self.schedule, self.water, penalty, self.mesh, self.periods
             )
             for member in self.sequence.members:
                 builder.build(member)
@@ -147,15 +180,26 @@ class _Builder:
                 bolt_part(row, self.site.bolts[row.name], self.mesh), self.sequence.bolted[row.name]
             )
 
+    def _press_faces(self) -> None:
+        """The opening lies left of these lines, so a pressure from within it is negative."""
+        for index, stage in enumerate(self.sequence.stages):
+            for line, body in ((f"bare:{index}", ""), (f"lined:{index}", lining_body(self.section.lining))):
+                if stage.support_pressure is not None and len(self.mesh.line(line)):
+                    load = fem.Pressure(f"support on {line}", line, -stage.support_pressure, body=body)
+                    self.schedule.add(load, index, index + 1)
+
     def _change_water(self) -> None:
         for index, water in enumerate(self.water):
             standing = fem.Pressure("open water", OPEN_SURFACE, water.along(OPEN_SURFACE))
             if index == 0:
                 self.schedule.add(fem.Pressure("open water", "surface", water.along("surface")))
                 self.changes[0].replace += [standing] * self.basements
-            elif water is not self.water[index - 1]:
-                solid = [soil for soil in self.site.soils if soil.stands(self.sequence.opened[index])]
-                self.changes[index].replace += [standing, *(self._solid(soil, index) for soil in solid)]
+                continue
+            self.changes[index].replace += [standing] * (water is not self.water[index - 1])
+            for soil in self.site.soils:
+                before, now = self._water_in(soil)[index - 1 : index + 1]
+                if now is not before and soil.stands(self.sequence.opened[index]):
+                    self.changes[index].replace.append(self._solid(soil, index))
 
     def _hold_water_back(self) -> None:
         """Relaxation releases effective stress alone. The water's pressure waits for the lining."""
@@ -165,5 +209,14 @@ class _Builder:
                 last_solid = max(
                     stage for stage, opened in enumerate(self.sequence.opened) if part not in opened
                 )
-                pressure = self.water[index].along(face) - share * self.water[last_solid].along(face)
+                pressure = self.water[index].along(face) - share * self._within(part, face, last_solid)
                 self.schedule.add(fem.Pressure(f"water on {face}", face, pressure), index, index + 1)
+
+    def _within(self, part: str, face: str, stage: int) -> Floats:
+        """The steady pressure that the ground of a part has along its face."""
+        pressure = self.in_layers["drained"][stage].along(face)
+        for soil in self.site.soils:
+            if soil.part == part and self.section.layers[soil.layer].is_undrained:
+                is_own = np.isin(self.mesh.line(face)[:, 2:], self.mesh.region(soil.name))
+                pressure = np.where(is_own, self._water_in(soil)[stage].along(face), pressure)
+        return pressure

@@ -7,6 +7,7 @@ import numpy as np
 from ....fem.mesh import Floats, Indices, Mesh
 from ....fem.meshing.mirror import Mirror
 from ..inputs.section import SectionInput
+from ..inputs.staging import CONSTRUCTION_KEYS
 from .bolts import bolt_heads, bolt_rows
 from .sequence import Sequence, divisions
 from .site import Site
@@ -15,7 +16,6 @@ from .symmetry import are_equal, check_alike, lone_buildings, refusal
 _SAME_HEAD = 0.005  # m between bolts that count as one
 _WALL_KEYS = ("thickness", "joint", "bearing")
 _BOLT_KEYS = ("length", "spacing", "diameter", "E", "capacity", "bond")
-_STAGE_KEYS = ("relax", "core", "excavate", "line", "install", "remove", "volume_loss")
 
 
 def unpaired(section: SectionInput, sequence: Sequence, site: Site) -> dict[str, float | Floats]:
@@ -96,14 +96,14 @@ def _are_same(points: Floats, others: Floats) -> bool:
 
 def _check_stages(section: SectionInput, sequence: Sequence, images: Mapping[str, str]) -> None:
     for index, stage in enumerate(sequence.stages[1:]):
-        for key in _STAGE_KEYS:
+        for key in CONSTRUCTION_KEYS:
             given, prefix = getattr(stage, key), "opening:" * (key == "volume_loss")
             shares = given if isinstance(given, dict) else dict.fromkeys(given, 1.0)
             for name, share in shares.items():
                 image = images[prefix + name].removeprefix(prefix)
                 if are_equal(share, shares.get(image)):
                     continue
-                if not section.stages:
+                if section.excavation or not section.stages:
                     cause = "this table drives the tubes one after the other"
                     raise refusal(section, cause, "List stages that drive both at once", "excavation")
                 cause = f'stage "{stage.name}" does not treat "{name}" as it does its image "{image}"'
