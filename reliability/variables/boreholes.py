@@ -17,6 +17,8 @@ _DAMPING = 0.7  # all the measurements are updated at once, which may overshoot
 _WEAKEST = 1e-4  # the least precision of an observation, as a share of that without it
 _AT_ODDS = 6.0  # standard deviations; chance does that once in 500 million times
 _TIED = 0.2  # a variance, against 1 at a point, below which values must nearly repeat one another
+_EXACT = 1e-3  # the same for a pattern of many values, which a smooth model may simply not suit
+_STEP, _TINY = 1e-4, 1e-100  # of a difference in z, and in place of a slope of zero
 _FALSE_ALARMS = 1e-3  # the share of sound sets of measurements that each test warns of
 
 
@@ -36,15 +38,14 @@ class Boreholes:
         self._owners = np.repeat(np.arange(len(fields)), [len(field.measurements) for field in fields])
         self._depths, self._values, self._stds = np.hstack([field.measured for field in fields])[2:]
         self._normals = np.concatenate([f.trend.to_normal(f.measured[3], f.measured[2]) for f in fields])
-        step = 1e-4
-        slopes = np.diff(self._physical(self._normals + np.c_[[-step, step]]), axis=0)[0] / (2 * step)
-        self._tangent_errors = self._stds / np.maximum(slopes, 1e-150)
+        self._tangent_errors = self._stds / self._slopes(self._normals)
         self._check_pairs()
-        self.kriging = Kriging(covariance, self._normals, np.minimum(self._tangent_errors, _WEAKEST**-0.5))
+        self._observed, self._errors = self._linearised()
+        self.kriging = Kriging(covariance, self._observed, self._errors)
         self._check_patterns()
         self.warnings = self._doubts()
         is_linear = np.array([all(type(row) is Normal for row in f.trend.rows) for f in fields])
-        if (curved := (self._tangent_errors**2 > 100 * JITTER) & ~is_linear[self._owners]).any():
+        if (curved := (self._errors**2 > 100 * JITTER) & ~is_linear[self._owners]).any():
             self.kriging = Kriging(covariance, *self._matched(curved))
 
     def _physical(self, z: Array) -> Array:
@@ -55,14 +56,29 @@ class Boreholes:
                 values[:, own] = field.trend.from_normal(z[:, own], self._depths[own])
         return values
 
+    def _slopes(self, z: Array) -> Array:
+        return np.maximum(np.diff(self._physical(z + np.c_[[-_STEP, _STEP]]), axis=0)[0] / (2 * _STEP), _TINY)
+
+    def _linearised(self) -> tuple[Array, Array]:
+        """Observations of z and their errors, from the tangent at the z that each makes most likely."""
+        z = np.linspace(0, 1, len(_NODES))[:, None] * self._normals
+        misfits = self._values - self._physical(z)
+        is_exact = self._stds == 0
+        best = np.argmin(z**2 + (misfits / np.where(is_exact, 1.0, self._stds)) ** 2, axis=0)
+        at = np.where(is_exact, -1, best), np.arange(len(best))
+        slopes = self._slopes(z[at])
+        observed, errors = z[at] + misfits[at] / slopes * ~is_exact, self._stds / slopes
+        # A vast error would swamp the digits of the others, and says as little as a large one.
+        shrunk = np.minimum(_WEAKEST**-0.5 / np.maximum(errors, _TINY), 1.0)
+        return observed * shrunk**2, errors * shrunk
+
     def _matched(self, curved: Array) -> tuple[Array, Array]:
         """Observations and errors that give each measured point its posterior mean and variance.
 
         An error that is normal in the field's unit is not so in z. This is expectation propagation (Minka
         2001).
         """
-        observed, errors = self._normals.copy(), np.minimum(self._tangent_errors, 1.0)
-        errors[~curved] = self._tangent_errors[~curved]
+        observed, errors = self._observed.copy(), self._errors.copy()
         for _ in range(_SWEEPS):
             with one_thread():
                 inverse = np.linalg.inv(self._covariance + np.diag(errors**2 + JITTER))
@@ -100,11 +116,12 @@ class Boreholes:
         return f"{name} = {entry}"
 
     def _check_pairs(self) -> None:
-        errors = self._tangent_errors**2
+        # An error counts by the mean slope between the two values, which a tangent in a tail understates.
+        gaps = np.abs(self._normals[:, None] - self._normals)
+        rises = np.abs(self._physical(self._normals[:, None] + 0 * gaps) - self._values)
+        errors = (self._stds * gaps / np.maximum(rises, _TINY)) ** 2
         apart = np.maximum(2 - 2 * self._covariance, 0.0)
-        scores = np.abs(self._normals[:, None] - self._normals) / np.sqrt(
-            apart + errors[:, None] + errors + JITTER
-        )
+        scores = gaps / np.sqrt(apart + errors + errors.T + JITTER)
         scores[apart > _TIED] = 0.0
         if scores.max() > _AT_ODDS:
             self._refuse(sorted(np.unravel_index(np.argmax(scores), scores.shape)))
@@ -112,7 +129,7 @@ class Boreholes:
     def _check_patterns(self) -> None:
         """Three or more values may be at odds although no two are, as in a smooth field."""
         patterns = self.kriging.patterns
-        is_tied = self.kriging.variances < _TIED**2
+        is_tied = self.kriging.variances < _EXACT
         scores = np.where(is_tied, np.abs(self.kriging.scores), 0.0)
         if scores.max() > _AT_ODDS:
             parts = np.abs(patterns[:, np.argmax(scores)])
@@ -129,7 +146,7 @@ class Boreholes:
 
     def _doubts(self) -> list[str]:
         limit = -ndtri(_FALSE_ALARMS / (2 * len(self._normals)))
-        alone = np.abs(self._normals) / np.hypot(1, self._tangent_errors)
+        alone = np.abs(self._observed) / np.hypot(1, self._errors)
         if alone.max() > limit:
             k, count = np.argmax(alone), int(np.sum(alone > limit))
             return [

@@ -71,7 +71,7 @@ class RandomField(Distribution):
         checks.choice("model", model, MODELS)
         self._set(model=model, theta=read_theta(theta))
         self._set(domain=read_domain(domain, self.theta), terms=read_terms(terms), depths=None)
-        if isinstance(marginal, RandomField | Real):
+        if isinstance(marginal, RandomField | Real | type):
             raise ValueError(
                 f"marginal = {marginal!r} must be a distribution, such as Normal(mean=1, std=0.1)."
             )

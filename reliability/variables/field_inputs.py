@@ -75,7 +75,9 @@ def read_domain(domain: Any, theta: Pair) -> Domain | None:
         return None
     if len(sides := _as_list(domain)) != 2 or any(len(_as_list(side)) != 2 for side in sides):
         raise ValueError(f"domain = {domain!r} {NO_DOMAIN}")
-    across, down = (read_interval(f"domain: {'xy'[k]}", sides[k], theta[k] == math.inf) for k in (0, 1))
+    # A line is a domain too: the field is then read on it alone.
+    across = read_interval("domain: x", sides[0], may_be_empty=True)
+    down = read_interval("domain: y", sides[1], may_be_empty=across[0] < across[1] or min(theta) == math.inf)
     if any(t < _SHORTEST_THETA * (high - low) for t, (low, high) in zip(theta, (across, down), strict=True)):
         raise ValueError(f"theta = {theta} is as good as 0 beside the domain. Give it in m.")
     return across, down

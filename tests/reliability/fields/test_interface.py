@@ -105,7 +105,14 @@ def test_a_constant_direction_has_no_bounds():
     assert values[1] == pytest.approx(values[0], rel=1e-12)
 
 
-def test_other_moments_keep_the_trend(x):
+def test_a_field_along_a_line():
+    on_a_line, layered = (
+        RandomVector({"E": field(theta=theta, domain=((0, 50), (0, 0)))}) for theta in (10, (10, math.inf))
+    )
+    assert np.array_equal(*(x.sample(2, seed=1)["E"]([1, 7], 0) for x in (on_a_line, layered)))
+
+
+def test_other_moments_keep_the_trend():
     doubled = RandomVector(
         {"E": field(lambda depth: Lognormal(mean=50 + depth, cov=0.3)).with_moments(140, 42)}
     )
@@ -139,6 +146,8 @@ def test_a_result_with_many_failed_runs_stays_small():
         ({"domain": ((0, 60), (0, -40))}, "lesser to a greater"),
         ({"terms": 0}, "terms = 0"),
         ({"terms": 10**9}, "at most"),
+        ({"marginal": Normal}, "must be a distribution"),
+        ({"domain": ((0, 0), (0, 0))}, "lesser to a greater"),
         ({"marginal": 60}, "must be a distribution"),
         ({"marginal": lambda depth: 50 + depth}, "not a continuous distribution"),
         ({"marginal": lambda depth: Lognormal(mean=20 - depth, cov=0.3)}, "At a depth of 20 m"),

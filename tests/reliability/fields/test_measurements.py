@@ -115,6 +115,7 @@ def test_an_error_in_physical_units_gives_the_posterior_of_a_lognormal(readings)
         ([(0, -5, -3)], {}, "outside the range of Lognormal"),
         ([(0, -5, 50), (0, -5, 55)], {}, "E = 50 at x = 0, y = -5 and E = 55 at .* at odds"),
         ([(0, -5, 40, 1), (0, -5, 80, 1)], {}, "at odds"),
+        ([(0, -5, 5, 5), (0, -5, 60, 5)], {}, "at odds"),
         ([(0, -5, 40), (0.05, -5, 80)], {}, "at odds"),
         ([(-9, -5, 50), (9, -5, 55)], {"theta": (math.inf, 2)}, "at odds"),
         ([(0, -5, 50), (0, -5.1, 55), (0, -5.2, 50)], {"model": "gaussian"}, "at odds"),
@@ -131,6 +132,7 @@ def test_impossible_measurements_are_refused(measurements, options, message):
 
 def test_unlikely_measurements_get_a_warning_and_sound_ones_none():
     assert "contradicts the field's distribution" in conditioned([(0, -5, 600)]).warnings[0]
+    assert "contradicts the field's distribution" in conditioned([(0, -5, 1, 5)]).warnings[0]
     assert "together contradict" in conditioned([(0, -2 * k, 120) for k in range(12)]).warnings[0]
     assert not conditioned([(0, -5, 50), (0, -5, 50), (0, -9, 40, 8), (0, -9, 55, 8)]).warnings
     rng = np.random.default_rng(2)
