@@ -67,12 +67,13 @@ def numerical_error(estimator: Estimator) -> NumericalError | None:
 def _with_fields(error: NumericalError, form: FormResult, study: StudyDefinition) -> NumericalError:
     if math.isinf(form.correction_error):
         return NumericalError(failure="the correction for the fields has no answer")
+    known = form.discretisation_error
     shares = {
-        DISCRETISATION: discretisation_shift(form, study.variables),
+        DISCRETISATION: discretisation_shift(form, study.variables) if math.isnan(known) else known,
         CORRECTION: CONFIDENCE * form.correction_error,
     }
-    known = {source: share for source, share in shares.items() if not math.isnan(share)}
-    return replace(error, shares={**error.shares, **known})
+    shares = {source: share for source, share in shares.items() if not math.isnan(share)}
+    return replace(error, shares={**error.shares, **shares})
 
 
 def _by_refinements(estimator: Estimator, form: FormResult) -> NumericalError:

@@ -14,6 +14,7 @@ from .form_result import FormResult
 MESH_WARNING = "The mesh is too coarse for the field"
 _MOST_GROWTH = 3.0  # of the correction at a shorter theta; a small one is mostly noise, which must not grow
 _COARSE_SHARE = 0.3  # of a field's effect, at points that lie farther apart than half of theta
+_MATERIAL = 0.06  # in beta; with the scatter of the correction, more could add up to 0.1
 _MINOR_FIELD = 0.05  # a field with less importance hardly moves beta, however it is resolved
 
 
@@ -68,7 +69,17 @@ def discretisation_shift(result: FormResult, x: RandomVector) -> float:
     gradient = _gradient(result)[None]
     variance = float(np.sum(gradient**2))
     more = float(x.discretisation_error(result.field_sensitivities, gradient)[0])
-    return abs(result.beta * more) / (2 * variance) if variance else math.nan
+    return abs(result.first_order_beta * more) / (2 * variance) if variance else math.nan
+
+
+def with_discretisation_error(result: FormResult, x: RandomVector) -> FormResult:
+    shift = discretisation_shift(result, x)
+    warning = (
+        f"The fields have too few terms for this margin, which leaves beta uncertain by about {shift:.2f}. "
+        "Give them more terms."
+    )
+    warnings = (*result.warnings, warning) if shift > _MATERIAL else result.warnings
+    return replace(result, discretisation_error=shift, warnings=warnings)
 
 
 def coarse_mesh_warnings(

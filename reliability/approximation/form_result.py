@@ -94,6 +94,8 @@ class FormResult(Result):
         correction_error: The standard error of a corrected beta; NaN if it is not corrected, and infinite if
             the correction failed.
         correction_lines: The number of lines behind the correction.
+        discretisation_error: How far a corrected beta would move with the exact fields in place of their
+            series; NaN without `field_sensitivities`.
         field_sensitivities: By field, the derivatives of the governing margin at the design point, as one
             row. Empty unless the limit state gives them.
         tangents: What a correction that is still to come starts from.
@@ -112,6 +114,7 @@ class FormResult(Result):
     first_order_beta: float = math.nan
     correction_error: float = math.nan
     correction_lines: int = 0
+    discretisation_error: float = math.nan
     field_sensitivities: Mapping[str, FieldSensitivity] = field(
         default_factory=dict, repr=False, compare=False
     )

@@ -25,6 +25,7 @@ from ..protocols import SupportsFieldSensitivities, implements
 from ..result import reliability_index
 from ..variables.distribution import Array, normal_density
 from .curvature_check import CURVATURE_WARNING
+from .field_effects import with_discretisation_error
 from .first_order import KINK_WARNING, SYSTEM_WARNING
 from .form_result import FormResult
 from .line_roots import RandomLine, RootFinder
@@ -102,6 +103,7 @@ def corrected(
     counts = fine.evaluator.failure_counts - before[0][1] + Counter(result.failure_counts)
     result = replace(result, calls=result.calls + spent(), failure_counts=dict(counts), tangents=None)
     result = replace(result, failed_runs=counts.total(), correction_lines=len(lines.roots))
+    result = with_discretisation_error(result, fine.evaluator.x)
     return _with_index(result, beta, error, finders[-1].blocked / max(lines.tried, 1))
 
 
