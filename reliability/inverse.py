@@ -12,6 +12,7 @@ import numpy as np
 
 from . import checks
 from .approximation.form import form
+from .approximation.form_result import FormResult
 from .evaluation import LimitState
 from .result import ULTIMATE_TARGET, Result
 from .variables.vector import RandomVector
@@ -140,7 +141,10 @@ def find_target(
         nearest = results[min(residuals, key=lambda at: abs(at - (value or 0.0)))] if residuals else None
         result = results[value] = analyse(value, nearest)
         ends = result.beta_interval or (result.beta, result.beta)
-        if result.converged and abs(result.beta - target) <= max(tolerance, (ends[1] - ends[0]) / 4):
+        scatter = (ends[1] - ends[0]) / 4
+        if isinstance(result, FormResult) and math.isfinite(result.correction_error):
+            scatter = result.correction_error
+        if result.converged and abs(result.beta - target) <= max(tolerance, scatter):
             return outcome(value, result.warnings)
         if math.isfinite(result.beta):
             residuals[value] = result.beta - target

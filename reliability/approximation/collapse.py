@@ -15,7 +15,8 @@ from scipy.special import ndtr
 from ..evaluation import Evaluator
 from ..result import reliability_index
 from ..variables.distribution import Array
-from .first_order import describe_direction, with_fields
+from .field_result import with_fields
+from .first_order import describe_direction
 from .form_result import DesignPoint, FormResult, Iterate
 from .gradients import Differences, Linearisation, relevant_distance
 from .planes import any_fails
@@ -284,7 +285,7 @@ class CollapseSearch:
         """
         distance = least_beta(modes, self.reach)
         x, space = self.evaluator.x, self.model.space
-        cosines = [list(x.by_name(space.lift(mode.direction)).values()) for mode in modes]
+        cosines = [np.array([*x.by_name(space.lift(mode.direction)).values()]) for mode in modes]
         is_minor = np.zeros(space.dimension, bool)
         is_minor[: len(x)] = np.abs([np.zeros(len(x)), *cosines]).max(axis=0) < _MAJOR
         if distance < _LEAST_HIDING or not is_minor.any():

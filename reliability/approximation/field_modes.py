@@ -13,7 +13,7 @@ from .planes import relevant_distance
 from .problem import Failure
 from .subproblem import MIN_DISTANCE
 
-_DISTINCT = 0.7  # the lines of the correction cover the modes within this cosine of a design point
+_DISTINCT, _ACROSS = 0.7, 0.2  # few lines, and many, cover the modes within this cosine of a design point
 _OVERSTATED = 1.15  # a tangent or secant may put a mode that matters this much too far out
 _MOST_MARGINS = 4  # further searches; beyond them, tangents serve
 _CUTOFF = 0.5  # a search goes on this far past the distance that matters, since its estimate may still fall
@@ -77,12 +77,14 @@ def _is_distinct(searches: MultiStart, alphas: Array, cosine: float = _DISTINCT)
 def _search_margins(searches: MultiStart) -> None:
     """Those that add to pf in a direction of their own, such as a tilt to the other side."""
     model, found = searches.model, searches.found
+    # Without an adjoint a search costs more runs than the lines that make up for it.
+    cosine = _DISTINCT if model.has_adjoint else _ACROSS
     tried = np.zeros(len(searches.origin), bool)
     for _ in range(_MOST_MARGINS):
         limit = relevant_distance(found.points[0].distance)
         alphas, betas, source = model.tangents(found.points[0].distance)
         tried[list(searches.search.abandoned.rows)] = True
-        rows = np.flatnonzero(_is_distinct(searches, alphas) & (betas < _OVERSTATED * limit) & ~tried)
+        rows = np.flatnonzero(_is_distinct(searches, alphas, cosine) & (betas < _OVERSTATED * limit) & ~tried)
         if not len(rows):
             return
         row = int(rows[np.argmin(betas[rows])])

@@ -1,8 +1,7 @@
 """From the design points to FORM's result: the first-order probabilities and the warnings."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,21 +9,20 @@ from scipy.special import ndtr
 
 from ..evaluation import Evaluator
 from ..failures import UNKNOWN_CAUSES
-from ..fields.realisation import FieldSensitivity
 from ..result import reliability_index
 from ..systems import gate_of
 from ..variables.distribution import Array
 from ..variables.vector import RandomVector
 from .cut_sets import CutSets
-from .field_effects import coarse_mesh_warnings
+from .field_result import with_fields
 from .form_result import DesignPoint, FormResult, Iterate
-from .gradients import MAX_BETA, MAX_NOISE, Differences, Linearisation
+from .gradients import MAX_BETA, MAX_NOISE, Differences
 from .multistart import MultiStart
 from .nested import NestedSearch
 from .planes import all_fail, any_fails
 from .problem import Failure, Solution
 from .subproblem import MIN_DISTANCE
-from .tangent_system import LineMode, TangentSystem, falling_rates, series_modes
+from .tangent_system import LineMode, falling_rates, series_modes
 
 _Bounded = tuple[float, tuple[float, float]]
 
@@ -85,51 +83,6 @@ def first_order_result(searches: MultiStart) -> FormResult:
         return result
     point = found.points[0]
     return with_fields(result, model, _line_modes(searches, system), point.plane, point.rows)
-
-
-def with_fields(
-    result: FormResult,
-    model: Differences,
-    modes: Sequence[LineMode],
-    plane: Linearisation | None,
-    rows: Sequence[int],
-) -> FormResult:
-    """Add what a correction needs, and the sensitivities of the margins `rows`, which vanish at `plane`."""
-    x = model.evaluator.x
-    sensitivities = _field_sensitivities(model, plane, list(rows), result.design_points[0]) if plane else {}
-    doubts = (*x.warnings, *coarse_mesh_warnings(sensitivities, result.importance, x))
-    return replace(
-        result,
-        field_sensitivities=sensitivities,
-        tangents=TangentSystem.of(model.space, modes) if x.dimension > len(x) else None,
-        warnings=(*result.warnings, *doubts),
-    )
-
-
-def _field_sensitivities(
-    model: Differences, plane: Linearisation, rows: list[int], point: DesignPoint
-) -> dict[str, FieldSensitivity]:
-    """At a corner, those of the sum of its margins that is normal to the design point."""
-    if not model.has_adjoint:
-        return {}
-    if model.terms:
-        parts = [model.terms.sensitivities.get((plane.u.tobytes(), row)) for row in rows]
-    else:
-        model.revisit(plane.u)
-        given = model.evaluator.field_sensitivities(plane.u, rows)
-        parts = [(given, k) if given else None for k in range(len(rows))]
-    weights = np.ones(1)
-    if len(rows) > 1:
-        gradients = model.sign * model.space.lift(plane.jacobian[rows])
-        weights = np.linalg.lstsq(gradients.T, -point.slope * point.direction)[0]
-    found: dict[str, FieldSensitivity] = {}
-    for weight, part in zip(weights, parts, strict=True):
-        if part is None:
-            return {}
-        for name, item in part[0].items():
-            before = found[name].by_normal if name in found else 0.0
-            found[name] = replace(item, by_normal=before + weight * item.by_normal[[part[1]]])
-    return found
 
 
 def _line_modes(searches: MultiStart, system: "_System") -> list[LineMode]:

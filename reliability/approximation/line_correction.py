@@ -43,7 +43,8 @@ class _Effort(NamedTuple):
     pool: int
 
 
-_COSTLY, _CHEAP = _Effort(0.04, 10, 300, 2**12), _Effort(0.015, 400, 30_000, 2**14)
+_COSTLY, _CHEAP = _Effort(0.03, 10, 300, 2**12), _Effort(0.015, 400, 30_000, 2**14)
+_ON_LEVELS = 0.04  # the standard error for a model so costly that it has a cheap level
 _USUAL_BETA = 4.5  # beyond it the standard error may grow as beta squared, since no target lies there
 _RANGE = -6.0, 25.0  # of beta; outside it the probabilities are lost to rounding
 _MAX_SHIFT = 12.0
@@ -91,6 +92,7 @@ def corrected(
     is_costly = fine.evaluator.expensive or implements(g, SupportsFieldSensitivities)
     effort = _COSTLY if is_costly else _CHEAP
     levels = [fine] if coarse is None or coarse.result.tangents is None else [fine, coarse]
+    effort = effort._replace(error=_ON_LEVELS) if len(levels) > 1 else effort
     before = [(level.evaluator.calls, Counter(level.evaluator.failure_counts)) for level in levels]
     finders = [RootFinder(level.evaluator, is_costly, counts_collapse) for level in levels]
     lines = _Lines(levels[-1].result, finders[-1], effort, np.random.default_rng(seed))
@@ -157,11 +159,11 @@ def _with_index(result: FormResult, beta: float, error: float, blocked: float) -
         )
         return replace(result, correction_error=math.inf, warnings=tuple(warnings))
     warnings = [text for text in warnings if not text.startswith((SYSTEM_WARNING, KINK_WARNING))]
-    if error > _wanted(beta, _ENOUGH):
+    if error > _wanted(beta, _ENOUGH) or result.correction_lines < _COSTLY.lines:
         warnings.append(
             f"{CORRECTION_WARNING}, from {result.beta:.2f} to {beta:.2f}, still has a standard error of "
-            f"{error:.2f} after {result.correction_lines} lines. Raise correction_calls, or use a sampling "
-            "method."
+            f"about {error:.2f} after {result.correction_lines} lines. Raise correction_calls, or use a "
+            "sampling method."
         )
     if blocked > _BLOCKED_SHARE:
         warnings.append(
@@ -171,7 +173,11 @@ def _with_index(result: FormResult, beta: float, error: float, blocked: float) -
     pf = float(ndtr(-beta))
     return replace(
         result,
-        **{"beta": beta, "pf": pf, "system_beta": beta, "system_pf": pf, "system_bounds": None},
+        beta=beta,
+        pf=pf,
+        system_beta=beta,
+        system_pf=pf,
+        system_bounds=None,
         correction_error=error,
         unresolved_beta=result.unresolved_beta + min(beta - result.beta, 0.0),
         warnings=tuple(warnings),

@@ -109,7 +109,7 @@ class _LineSampler:
 
     def __init__(self, run: Run, first_order: FormResult) -> None:
         self.run = run
-        self.sign = -1.0 if first_order.beta < 0 else 1.0
+        self.sign = -1.0 if first_order.first_order_beta < 0 else 1.0
         feet = np.array(first_order.modes)
         self.distances, self.shares = np.linalg.norm(feet, axis=1), mode_shares(feet)
         self.alphas = feet / np.maximum(self.distances, 1e-300)[:, None]

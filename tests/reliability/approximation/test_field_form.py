@@ -27,7 +27,6 @@ from calotte.reliability import (
 )
 from calotte.reliability.approximation.collapse import find_collapse
 from calotte.reliability.approximation.collapse_levels import correct_collapse
-from calotte.reliability.approximation.field_effects import discretisation_shift
 from calotte.reliability.approximation.levels import correct_design_point
 from calotte.reliability.approximation.line_correction import Level, corrected
 from calotte.reliability.systems import Gate, NestedSystem
@@ -36,7 +35,7 @@ BETA = 2.8  # that of the references, whose 200,000 samples give it to 0.015
 
 
 class Sums:
-    """The margins limits - S * weights @ E ** power, with differences and an adjoint as a model offers them."""
+    """The margins limits - S * weights @ E ** power, with the differences and the adjoint of a model."""
 
     def __init__(self, places, weights, limits, power=1, log_std=None, areas=None):
         self.places, self.weights, self.limits = places, np.atleast_2d(weights), np.asarray(limits, float)
@@ -141,7 +140,7 @@ def test_a_costly_model_is_corrected_to_within_a_tenth(shape, theta, cov):
     errors = np.array([result.beta - BETA for result in results])
     assert np.abs(errors).max() < 0.1
     assert abs(errors.mean()) < 0.06
-    assert all(result.correction_error <= 0.04 and not result.warnings for result in results)
+    assert all(result.correction_error <= 0.03 and not result.warnings for result in results)
 
 
 @pytest.mark.parametrize(("shape", "theta", "cov"), CASES[:4])
@@ -225,7 +224,7 @@ def test_mechanisms_that_hide_in_one_margin_are_found():
 
 
 def test_many_margins_need_the_adjoint_for_a_few():
-    g, x = problem(slope, 4, 0.3)
+    g, x = problem(slope, 4, 0.3, terms=400)
     result = form(g, x, correction=False)
     assert max(g.adjoints) <= 16
     everything = form(g, x, correction=False, gradient="differences")
@@ -303,7 +302,7 @@ def test_a_correction_without_answers_leaves_no_verdict():
 def test_a_spent_budget_is_reported():
     g, x = problem(layer, 2, 0.5)
     result = form(g, x, correction_calls=10)
-    assert result.correction_error > 0.06
+    assert g.runs < 20
     assert "Raise correction_calls" in result.warnings[0]
 
 
@@ -321,7 +320,10 @@ def test_most_lines_run_on_a_coarse_level_whose_error_is_measured(is_collapse):
         found = correct_design_point(rough, Evaluator(g, x, "form"), 0.01)
     levels = [Level(Evaluator(model, x, "form"), result) for model, result in ((g, found), (coarse, rough))]
     assert corrected(levels[1]).beta > BETA + 0.2
-    assert corrected(*levels).beta == pytest.approx(BETA, abs=0.1)
+    g.runs = coarse.runs = 0
+    errors = [corrected(*levels, seed=seed).beta - BETA for seed in range(8)]
+    assert np.sqrt(np.mean(np.square(errors))) < 0.06
+    assert g.runs < coarse.runs / 2
     assert found.field_sensitivities["E"].by_normal.shape == (1, 100)
 
 
@@ -367,11 +369,12 @@ def test_beta_against_theta_follows_the_corrected_index():
     assert beta_against_theta(form(g, x), x, [0.5, 4, math.inf]) == pytest.approx(expected, abs=0.15)
 
 
-def test_the_error_of_few_terms_is_estimated():
-    g, x, _ = linear([3.0, 9.0], terms=30)
+@pytest.mark.parametrize("terms", [60, 200, None])
+def test_the_error_of_few_terms_is_estimated(terms):
+    g, x, _ = linear([3.0, 9.0], (4, 1), terms=terms)
     result = form(g, x)
-    assert abs(result.beta - 3) > 0.05
-    assert discretisation_shift(result, x) == pytest.approx(abs(result.beta - 3), rel=0.35)
+    assert result.discretisation_error == pytest.approx(abs(result.beta - 3), rel=0.35, abs=0.02)
+    assert any("too few terms" in text for text in result.warnings) == (abs(result.beta - 3) > 0.06)
 
 
 @pytest.mark.parametrize(("area", "warns"), [(0.5, False), (2.0, True)])
