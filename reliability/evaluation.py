@@ -116,6 +116,27 @@ class Evaluator:
         if calls > self.remaining:
             raise OutOfCalls
 
+    def count(self, calls: int) -> None:
+        """Charge calls of g that a method makes itself.
+
+        Args:
+            calls: Their number.
+        """
+        self._require(calls)
+        self.calls += calls
+
+    def arguments_at(self, u: Array) -> dict[str, Any]:
+        """What the limit state is given at a point.
+
+        Args:
+            u: The point, in standard normal space.
+
+        Returns:
+            The values that g takes, by name.
+        """
+        physical = self.x.to_physical(u)
+        return {name: physical[name] for name in self._arguments}
+
     def margins(self, u: Array, *, in_process: bool = False) -> Array:
         """Run the limit state.
 
@@ -158,11 +179,7 @@ class Evaluator:
         Returns:
             The margins, (points, margins); NaN where the model has no answer.
         """
-
-        def named(point: Array) -> dict[str, Any]:
-            physical = self.x.to_physical(point)
-            return {name: physical[name] for name in self._arguments}
-
+        named = self.arguments_at
         self._require(len(u))
         try:
             found = cast(SupportsNearby, self.g).nearby(named(centre), [named(point) for point in u])
@@ -184,8 +201,7 @@ class Evaluator:
         Returns:
             By field, one row for each of them; None if the limit state has no answer.
         """
-        physical = self.x.to_physical(centre)
-        values = {name: physical[name] for name in self._arguments}
+        values = self.arguments_at(centre)
         try:
             found = cast(SupportsFieldSensitivities, self.g).field_sensitivities(values, list(margins))
         except ModelFailure:

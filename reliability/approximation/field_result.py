@@ -35,7 +35,7 @@ def _field_sensitivities(
     model: Differences, plane: Linearisation, rows: list[int], point: DesignPoint
 ) -> dict[str, FieldSensitivity]:
     """At a corner, those of the sum of its margins that is normal to the design point."""
-    if not model.has_adjoint:
+    if not (model.terms or model.has_adjoint):
         return {}
     if model.terms:
         parts = [model.terms.sensitivities.get((plane.u.tobytes(), row)) for row in rows]

@@ -97,7 +97,7 @@ class FormResult(Result):
         discretisation_error: How far a corrected beta would move with the exact fields in place of their
             series; NaN without `field_sensitivities`.
         field_sensitivities: By field, the derivatives of the governing margin at the design point, as one
-            row. Empty unless the limit state gives them.
+            row. Empty where the terms were differenced one by one.
         tangents: What a correction that is still to come starts from.
     """
 

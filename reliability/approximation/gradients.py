@@ -139,7 +139,8 @@ class Differences:
         self.space, self.terms = Space(evaluator.dimension), None
         if evaluator.dimension - len(evaluator.x) > (0 if gradient == "adjoint" else _FEW_TERMS):
             self.space = Subspace(len(evaluator.x), evaluator.dimension)
-            self.terms = TermGradients(evaluator, self.space, self.has_adjoint)
+            by_places = gradient == "auto" and not evaluator.expensive
+            self.terms = TermGradients(evaluator, self.space, self.has_adjoint, by_places)
         self.dimension = self.space.dimension
         self._recent: deque[bytes] = deque(maxlen=_RECENT_RUNS if self.fast else 1)
         self.step = None if step is None else checks.positive("step", step)
@@ -286,6 +287,7 @@ class Differences:
             rates = self._rates(partial(self._around, u), margins, axes)
             return None if rates is None else (rates, None)
         along = partial(self._rates_of_g, u, margins)
+        self.terms.by_places &= self.noise == 0  # it would drown the effect of one place
         if (rates := along(np.vstack([self.space.lift(axes), self.terms.directions(u, margins)]))) is None:
             return None
         rates, further = rates[: len(axes)], rates[len(axes) :]
@@ -302,7 +304,9 @@ class Differences:
         if not self.terms.knows(plane.u, rows):
             self.revisit(plane.u)
         along = partial(self._rates_of_g, plane.u, plane.margins)
-        if (terms := self.terms.exact(plane.u, rows, plane.slopes[rows], along)) is None:
+        if (
+            terms := self.terms.exact(plane.u, self.sign * plane.margins, rows, plane.slopes[rows], along)
+        ) is None:
             return False
         plane.amend(rows, self.space.confined(plane.jacobian[rows]) + self.sign * terms)
         return True

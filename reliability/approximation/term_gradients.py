@@ -5,7 +5,8 @@ some random directions first estimate each margin's slope and show which margins
 Martinsson and Tropp 2011). Those that may matter and differ from each other get the adjoint, and the others
 borrow the gradient of their like. A margin that a search follows always gets its own.
 
-Without an adjoint every term is differenced, and only the choice of the directions to keep remains.
+Without an adjoint, every term is differenced, or every place that g reads. Only the choice of the directions
+to keep then remains.
 """
 
 import math
@@ -17,6 +18,7 @@ import numpy as np
 from ..evaluation import Evaluator
 from ..fields.realisation import FieldSensitivity
 from ..variables.distribution import Array
+from .place_differences import place_differences
 from .planes import SAME_MODE, relevant_distance
 from .subspace import Subspace
 
@@ -31,7 +33,8 @@ _NEAREST = 2  # margins that get their own gradient even if they are alike, as t
 _ALIKE = 0.7  # the least cosine in the sketch at which a margin borrows a gradient
 _CLOSE = 0.95  # without an adjoint, margins within this cosine share a direction
 _EXACT, _NEGLIGIBLE = 1e-4, 0.03  # of a gradient's length, for a margin that is followed and for another
-_BATCH = 2**22  # numbers in the points that are run together
+_CONFIRMED = 0.02  # of a gradient's length
+_BATCH = 2**19  # numbers in the points that are run together
 _KEPT_POINTS = 4  # at which the gradients are remembered, beside the first
 
 
@@ -47,12 +50,14 @@ class TermGradients:
 
     Attributes:
         has_adjoint: Whether the limit state's `field_sensitivities` are used.
+        by_places: Whether differences may be taken at the places where g reads its fields.
         explores: Whether margins that are far from the point are looked at.
         overlooked: The distances of distinct margins that might matter, but were too many to follow.
     """
 
-    def __init__(self, evaluator: Evaluator, space: Subspace, has_adjoint: bool) -> None:
+    def __init__(self, evaluator: Evaluator, space: Subspace, has_adjoint: bool, by_places: bool) -> None:
         self.evaluator, self.space, self.has_adjoint, self.explores = evaluator, space, has_adjoint, True
+        self.by_places = by_places
         self.overlooked: list[float] = []
         self.sensitivities: dict[tuple[bytes, int], tuple[Mapping[str, FieldSensitivity], int]] = {}
         """By point and margin, what the adjoint gave and the margin's row in that."""
@@ -82,7 +87,7 @@ class TermGradients:
         """
         if self.has_adjoint and (found := self._by_adjoint(u, margins, named, further)):
             return found
-        if (terms := self._differences(u, rates)) is None:
+        if (terms := self._differences(u, margins, rates)) is None:
             return None
         slopes = np.hypot(np.linalg.norm(named, axis=1), np.linalg.norm(terms, axis=1))
         offsets = margins - named @ u - terms @ self.space.lift(u)[self.space.named :]
@@ -95,11 +100,13 @@ class TermGradients:
             )
         return self._projected(terms, slopes)
 
-    def exact(self, u: Array, rows: Sequence[int], slopes: Array, rates: Rates) -> Array | None:
+    def exact(
+        self, u: Array, margins: Array, rows: Sequence[int], slopes: Array, rates: Rates
+    ) -> Array | None:
         """The gradients by the terms of some margins, whose slopes are about `slopes`."""
         known = self._at(u)
         is_known = self.knows(u, rows) or (self.has_adjoint and self._adjoint(u, rows))
-        if not is_known and self._differences(u, rates) is None:
+        if not is_known and self._differences(u, margins, rates) is None:
             return None
         for row, slope in zip(rows, slopes, strict=True):
             self.space.extend(known[row], _EXACT * max(slope, float(np.linalg.norm(known[row]))))
@@ -195,14 +202,35 @@ class TermGradients:
         known.update(zip(rows, gradients[:, self.space.named :], strict=True))
         return True
 
-    def _differences(self, u: Array, rates: Rates) -> Array | None:
+    def _differences(self, u: Array, margins: Array, rates: Rates) -> Array | None:
         """(margins, terms), from batches that hold no square matrix."""
-        size, parts = self.space.size, []
-        for first in range(self.space.named, size, batch := max(_BATCH // size // 8, 8)):
-            if (found := rates(np.eye(min(batch, size - first), size, first))) is None:
-                return None
-            parts.append(found)
-        self._at(u).update(enumerate(terms := np.vstack(parts).T))
+        if not self.by_places or (terms := self._by_places(u, margins, rates)) is None:
+            size, parts = self.space.size, []
+            for first in range(self.space.named, size, batch := max(_BATCH // size, 8)):
+                if (found := rates(np.eye(min(batch, size - first), size, first))) is None:
+                    return None
+                parts.append(found)
+            terms = np.vstack(parts).T
+        self._at(u).update(enumerate(terms))
+        return terms
+
+    def _by_places(self, u: Array, margins: Array, rates: Rates) -> Array | None:
+        """None unless a difference along a random direction confirms it."""
+        space = self.space
+        if (found := place_differences(self.evaluator, space.lift(u), margins)) is None:
+            self.by_places = False
+            return None
+        terms = self.evaluator.x.gradient(found)[:, space.named :]
+        across = np.random.default_rng(0).standard_normal(space.size - space.named)
+        if (actual := rates(np.pad(across, (space.named, 0))[None])) is None:
+            return None
+        # At the medians, branches may tie. No differences are right there, and the next step leaves it.
+        if (
+            u.any()
+            and (np.abs(actual[0] - terms @ across) > _CONFIRMED * np.linalg.norm(terms, axis=1)).any()
+        ):
+            return None
+        self.sensitivities.update(((u.tobytes(), row), (found, row)) for row in range(len(margins)))
         return terms
 
 

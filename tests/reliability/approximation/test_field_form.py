@@ -3,6 +3,7 @@
 import json
 import math
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
 import numpy as np
@@ -186,6 +187,35 @@ def test_differences_take_over_where_the_adjoint_has_no_answer():
     assert form(g, x, correction=False).beta == pytest.approx(expected, abs=1e-4)
 
 
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_a_plain_function_is_differenced_at_the_few_places_that_it_reads(vectorized):
+    field = RandomField(Lognormal(mean=1, cov=0.3), theta=(20, 4), domain=((-8, 8), (-10, 0)), terms=300)
+    x = RandomVector(
+        {"E": field, "c": field, "S": Lognormal(mean=1, cov=0.1)}, {("E", "c"): 0.5, ("c", "S"): 0.2}
+    )
+
+    def g(E, c, S):
+        return c(0.0, -2.0) + 1 - S * np.mean(1 / E([[-3.0], [4.0]], [-1.0, -3.0, -6.0]), axis=(-1, -2))
+
+    options = {"vectorized": vectorized, "correction": False, "probes": 0, "tolerance": 1e-5}
+    by_places, by_terms = form(g, x, **options), form(g, x, gradient="differences", **options)
+    assert by_places.beta == pytest.approx(by_terms.beta, abs=1e-5)
+    assert by_places.importance == pytest.approx(by_terms.importance, abs=1e-3)
+    assert by_places.calls < by_terms.calls / 20
+    with ThreadPoolExecutor(2) as executor:
+        assert form(g, x, executor=executor, **options).beta == pytest.approx(by_places.beta, abs=1e-9)
+
+
+def test_a_function_that_does_more_than_read_fixed_places_is_differenced_in_every_term():
+    _, x = problem(layer, 30, 0.5, terms=40)
+    for function in (
+        lambda E: E(0.0, -5 - np.tanh(E(0.0, -1.0))) - 0.3,
+        lambda E: E.shifted(1)(0.0, -5.0) - 0.5,
+    ):
+        expected = form(function, x, gradient="differences", correction=False).beta
+        assert form(function, x, correction=False).beta == pytest.approx(expected, abs=1e-9)
+
+
 def test_a_field_with_an_infinite_theta_is_a_plain_variable():
     stiffness, load = Lognormal(mean=1, cov=0.3), Lognormal(mean=1, cov=0.05)
     field = RandomVector({"S": load, "E": RandomField(stiffness, theta=math.inf)})
@@ -359,7 +389,8 @@ def test_beta_against_theta_is_exact_for_a_linear_margin():
         (g.weights @ covariance(g.places, (math.inf, 2 * f)) @ g.weights.T).item() ** 0.5 for f in factors
     ]
     assert beta_against_theta(form(g, x), x, factors) == pytest.approx(3 / np.array(stds), rel=0.01)
-    assert np.isnan(beta_against_theta(form(g.plain, x, vectorized=True), x, factors)).all()
+    assert beta_against_theta(form(g.plain, x), x, factors) == pytest.approx(3 / np.array(stds), rel=0.01)
+    assert np.isnan(beta_against_theta(form(g, x, gradient="differences"), x, factors)).all()
 
 
 def test_beta_against_theta_follows_the_corrected_index():
