@@ -23,6 +23,8 @@ from .scouting import with_missed_modes
 
 DEFENSIVE = 0.1  # the share of a density that covers the whole space; it bounds the weights (Hesterberg 1995)
 _FIRST_BATCH = 400  # enough for a first estimate of the CoV
+_MOST_FIRST_BATCHES = 5  # with fields, one for each mode
+_BETWEEN_MODES = 0.6  # the cosine of a mode with a mechanism that FORM does not yet tell from it
 
 
 def importance_sampling(
@@ -102,8 +104,13 @@ def _estimate(run: Run, first_order: FormResult) -> Estimate:
         run.reduction = Reduction.through(run.evaluator, centres)
         centres = run.reduction.coordinates(centres)
     parts = [Component(w, centre) for w, centre in zip(mode_shares(centres), centres, strict=True)]
-    density = Mixture(parts).blend(Mixture([Component(1.0, np.zeros(centres.shape[1]))]), DEFENSIVE)
-    return weighted_sampling(run, density, first=_FIRST_BATCH, largest_weight=1 / DEFENSIVE)
+    density, first = Mixture(parts), _FIRST_BATCH
+    if run.evaluator.has_terms:
+        # A field fails in every place between two modes too, and such samples lie less far along either.
+        nearer = Mixture([replace(part, mean=_BETWEEN_MODES * part.mean) for part in parts])
+        density, first = density.blend(nearer, 0.5), _FIRST_BATCH * min(len(parts), _MOST_FIRST_BATCHES)
+    density = density.blend(Mixture([Component(1.0, np.zeros(centres.shape[1]))]), DEFENSIVE)
+    return weighted_sampling(run, density, first=first, largest_weight=1 / DEFENSIVE)
 
 
 def mode_shares(centres: Array) -> Array:
