@@ -88,12 +88,15 @@ class Analysis(Results):
     def _nearby(self, models: Sequence[Model], threads: int, keep_states: bool) -> list[Results]:
         if not models:
             return []
-        for other in models:
-            if _structure(other) != _structure(self.model):
-                raise ValueError("A nearby model has other nodes, parts or stages. Change its numbers only.")
+        check_nearby(self.model, models)
         with _threads.allow(threads) if threads > 1 else nullcontext():
             results = Lockstep(self.model, self._layout, self._path, self.stages, models).run(keep_states)
         return [Results(model, tuple(stages)) for model, stages in zip(models, results, strict=True)]
+
+
+def check_nearby(model: Model, others: Sequence[Model]) -> None:
+    if any(_structure(other) != _structure(model) for other in others):
+        raise ValueError("A nearby model has other nodes, parts or stages. Change its numbers only.")
 
 
 def _structure(model: Model) -> tuple[object, ...]:

@@ -193,15 +193,19 @@ class Equations:
         """The residual that rounding alone leaves at an increment of this size."""
         return float(1e-15 * np.linalg.norm(self._diagonal * increment))
 
+    def is_worth_single(self) -> bool:
+        """Whether factors of single precision may pay."""
+        blocks = self.construction.blocks
+        linear = all(isinstance(block.part.material, LinearMaterial | FlowLaw) for block in blocks)
+        return not linear and len(self.free) >= _UNKNOWNS_WORTH_SINGLE
+
     def factorise_elastic(self) -> int | None:
         """Returns an unknown that the matrix does not hold, if there is one.
 
         Inverse iteration finds the softest motion; a mechanism's stiffness is mere rounding. The stage
         keeps to single precision only if that can tell the two apart. A linear one is solved exactly.
         """
-        blocks = self.construction.blocks
-        linear = all(isinstance(block.part.material, LinearMaterial | FlowLaw) for block in blocks)
-        for single in (False,) if linear or len(self.free) < _UNKNOWNS_WORTH_SINGLE else (True, False):
+        for single in (True, False) if self.is_worth_single() else (False,):
             self.single, self.factorised = single, False
             self.factorise()
             scale = np.sqrt(self._diagonal)

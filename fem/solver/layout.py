@@ -87,6 +87,17 @@ class Layout:
             values *= self.pressure_scale
         return values
 
+    def field_transposed(self, weights: Floats, name: str) -> Floats:
+        """From the derivatives by a `field`'s values, those by the vector."""
+        if name == EXCESS_PRESSURE:
+            weights = weights * self.pressure_scale
+            start, end, middle = self._wet_sides[np.unique(self._wet_sides[:, 2], return_index=True)[1]].T
+            np.add.at(weights, np.r_[start, end], np.tile(weights[middle] / 2, 2))
+        vector = np.zeros(self.size)
+        vector[self._places(name)] = weights
+        vector[-1] = 0.0
+        return vector
+
     def _places(self, name: str) -> Indices:
         count = self.numbering.node_count
         return self._numbers[self.numbering.fields[name] * count :][:count]

@@ -1,0 +1,90 @@
+"""The perturbed models' materials, and the sums that the backward pass builds up for the inputs."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ..elements.base import Part
+from ..mesh import Floats
+from ..model import Model
+from ..solver.batches import Batch
+from ..solver.layout import Layout
+from ..solver.linearisation import is_built_in
+from .points import Piece, Variation
+from .replay import Recording, Setting, Version, versions_of
+
+
+class Ledger:
+    """The first axis of every array counts the quantities.
+
+    Attributes:
+        changes: For each perturbed model, by part, the change that its material causes at each point.
+        initial_stress: By solid, the weights of the four stresses at each point.
+        body_forces: The weights of each part's (elements, 12) forces.
+        loads: Those of the vectors that each load adds to. A factor of safety has a layout of its own.
+    """
+
+    def __init__(self, model: Model, others: Sequence[Model], count: int) -> None:
+        self.count, own = count, versions_of(model)
+        self.changes: list[dict[str, Floats]] = [{} for _ in others]
+        self.initial_stress: dict[str, Floats] = {}
+        self.body_forces: dict[Version, Floats] = {}
+        self.loads: dict[Version, dict[Layout, Floats]] = {version: {} for version in own}
+        self.perturbed: dict[Version, list[tuple[int, Part]]] = {version: [] for version in own}
+        self._variations: dict[tuple[Layout, Version], list[Variation]] = {}
+        for index, other in enumerate(others):
+            for version, (part, new) in _paired_parts(own, versions_of(other)).items():
+                if _differs(part, new):
+                    self.perturbed[version].append((index, new))
+                    points = part.geometry(model.mesh).weights.size
+                    self.changes[index][part.name] = np.zeros((count, points))
+
+    def variations(self, recording: Recording, version: Version) -> list[Variation]:
+        """The laws that the solver would give to the perturbed copies of a part."""
+        key = recording.layout, version
+        if key not in self._variations:
+            blocks = [(index, recording.block_for(part)) for index, part in self.perturbed[version]]
+            self._variations[key] = [Variation(index, b.law, b.parameters) for index, b in blocks]
+        return self._variations[key]
+
+    def pieces(self, recording: Recording, batch: Batch, settings: Mapping[str, Setting]) -> list[Piece]:
+        """One for each member of a batch."""
+        found = []
+        for block, _, own, at in batch.members:
+            version, _, law, parameters, _ = settings[block.part.name]
+            found.append(Piece(law, parameters, own, self.variations(recording, version)).restricted(own, at))
+        return found
+
+    def add_changes(self, name: str, own: slice, changes: Mapping[int, Floats], at: slice) -> None:
+        """Add the points `at` of these changes to the points `own` of a part."""
+        for index, change in changes.items():
+            if name in self.changes[index]:
+                self.changes[index][name][:, own] += change[:, at]
+
+    def add_body_forces(self, version: Version, weights: Floats) -> None:
+        self.body_forces[version] = self.body_forces.get(version, 0.0) + weights
+
+    def add_load(self, version: Version, layout: Layout, weights: Floats) -> None:
+        self.loads[version][layout] = self.loads[version].get(layout, 0.0) + weights
+
+
+def _paired_parts(
+    own: Mapping[Version, object], other: Mapping[Version, object]
+) -> dict[Version, tuple[Part, Part]]:
+    pairs = {}
+    for version, part in own.items():
+        if isinstance(part, Part):
+            new = other.get(version)
+            if not (isinstance(new, Part) and type(new.material) is type(part.material)):
+                raise ValueError(
+                    f"A nearby model lacks a version of {part.name!r}, or gives it another kind of material. "
+                    "Change its numbers only."
+                )
+            pairs[version] = part, new
+    return pairs
+
+
+def _differs(part: Part, other: Part) -> bool:
+    """A user's law may read numbers that are not among its parameters."""
+    own, new = part.material, other.material
+    return own is not new and not (is_built_in(own) and np.array_equal(own.parameters(), new.parameters()))

@@ -1,0 +1,5 @@
+"""The backward pass through a factor of safety."""
+
+
+def safety_sensitivities() -> None:
+    raise NotImplementedError
