@@ -16,7 +16,14 @@ from .materials.connections import JanssenJoint, LinearJoint, Springs
 from .materials.elastic import BeamSection, Elastic, plane_strain_stiffness
 from .materials.hardening_soil import HardeningSoil
 from .materials.hoek_brown import HoekBrown
-from .materials.laboratory import LaboratoryTest, oedometer, triaxial
+from .materials.laboratory import (
+    LaboratoryTest,
+    oedometer,
+    simple_shear,
+    skempton_b,
+    triaxial,
+    undrained_triaxial,
+)
 from .materials.mohr_coulomb import MohrCoulomb
 from .materials.plane_stress import PlaneStress
 from .materials.pore_fluid import Leakance, PoreFluid
@@ -88,7 +95,10 @@ __all__ = [
     "parameter_table",
     "plane_strain_stiffness",
     "return_mapping",
+    "simple_shear",
+    "skempton_b",
     "steady_seepage",
     "trace_bolts",
     "triaxial",
+    "undrained_triaxial",
 ]

@@ -86,6 +86,7 @@ class StageResult:
     reactions: Mapping[str, Floats]
     history: Mapping[str, NDArray[np.uint8] | int] = field(default_factory=dict)
     timeline: Sequence[tuple[float, "StageResult"]] = ()
+    _memory: Mapping[str, Floats] = field(default_factory=dict)  # of small-strain soils, by part
 
     def __repr__(self) -> str:
         moved = np.hypot(*self.displacement.T).max()

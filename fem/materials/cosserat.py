@@ -136,7 +136,7 @@ class _CoaxialSteps:
 Law = Material | _CoaxialSteps
 
 
-def returns_radially(law: Law) -> bool:
+def returns_radially(law: object) -> bool:
     """Whether it is a built-in soil, whose update takes six strains too, and skips an empty tangent.
 
     A subclass may have replaced that update, so the mark is not inherited.

@@ -11,6 +11,7 @@ from ..lanes import Number, if_any, maximum, minimum, power, sqrt, where
 from ..mesh import Floats
 from ..pointwise import Rows, pointwise
 from .base import GUESS_WIDTH, Material, Parameter, require, table
+from .bricks import brick_columns
 from .elastic import check_elasticity, moduli
 from .hardening_calibration import Calibration, calibrate
 from .mohr_coulomb import check_strength, cut_off, failure_line
@@ -23,7 +24,7 @@ _LEAST_CAP = 1.0  # kPa; a cap of no size could never harden
 _DISTANT_APEX = 2.0**100  # kPa; stands for c cot(0), since no stress changes its last digit
 
 
-class _Constants(NamedTuple):
+class Constants(NamedTuple):
     """A row of parameters."""
 
     bulk: Number
@@ -43,7 +44,7 @@ class _Constants(NamedTuple):
     cap_modulus: Number
 
     @classmethod
-    def read(cls, parameters: Rows) -> "_Constants":
+    def read(cls, parameters: Rows) -> "Constants":
         return cls(*parameters.columns(len(cls._fields)))
 
     def stiffening(self, s3: Number) -> Number:
@@ -66,15 +67,19 @@ class _Constants(NamedTuple):
         hardening = where(q >= qf, (qf, self.slope, 0.0), (q, by_s3, by_strain * f))
         return where(root.equals(0), (0.0, self.slope, 0.0), hardening)  # type: ignore[no-any-return]
 
+    def soil(self, stresses: Vector) -> Soil:
+        """For a step from these principal stresses."""
+        s1, s2, s3 = stresses
+        f, rowe = self.stiffening(s3), (self.sin_critical, self.sin_phi, self.apex - self.tension)
+        y = s1 - s2, s2 - s3, s3 + self.tension
+        sin_psi = if_any(self.sin_critical < self.sin_phi, lambda: mobilised_dilatancy(y, rowe)[0], 0.0)
+        cap = Cap(self.inverse_m2, self.lode, f * self.cap_modulus)
+        return Soil(self.strength, f * self.bulk, f * self.shear, sin_psi, self.tension, cap, rowe)
+
 
 @pointwise
 def _update_points(parameters: Rows, old: Rows, *arrays: Rows) -> None:
-    c, (s1, s2, s3) = _Constants.read(parameters), principal_stresses(old)
-    f, rowe = c.stiffening(s3), (c.sin_critical, c.sin_phi, c.apex - c.tension)
-    y = s1 - s2, s2 - s3, s3 + c.tension
-    sin_psi = if_any(c.sin_critical < c.sin_phi, lambda: mobilised_dilatancy(y, rowe)[0], 0.0)
-    cap = Cap(c.inverse_m2, c.lode, f * c.cap_modulus)
-    return_points(Soil(c.strength, f * c.bulk, f * c.shear, sin_psi, c.tension, cap, rowe), old, *arrays)
+    return_points(Constants.read(parameters).soil(principal_stresses(old)), old, *arrays)
 
 
 @kernel
@@ -86,7 +91,7 @@ def _update(
 
 @pointwise
 def _place_at_points(parameters: Rows, state: Rows) -> None:
-    c, (s1, s2, s3) = _Constants.read(parameters), principal_stresses(state)
+    c, (s1, s2, s3) = Constants.read(parameters), principal_stresses(state)
     qf = c.slope * (s3 + c.apex)
     q = minimum(s1 - s3, qf)
     gp = q * (c.primary / (1 - q / (qf * c.per_rf)) - c.unloading) / c.stiffening(s3)
@@ -102,7 +107,7 @@ def _place_surfaces(parameters: Floats, state: Floats) -> None:
 
 @pointwise
 def _stiffness_at_points(parameters: Rows, state: Rows, D: Rows) -> None:
-    c = _Constants.read(parameters)
+    c = Constants.read(parameters)
     f = c.stiffening(principal_stresses(state)[2])
     D[0, 0] = D[1, 1] = f * (c.bulk + c.shear * (4 / 3))
     D[0, 1] = D[1, 0] = f * (c.bulk - c.shear * (2 / 3))
@@ -136,6 +141,11 @@ class HardeningSoil(Material):
     Then f = 1 and there is no cap, so `m`, `pref` and `Eoed` have no effect. `OCR` and `POP` have one only
     beside a `K0nc` below 1.
 
+    `G0` and `gamma07` add small-strain stiffness in the brick form of Cudny and Truty (2020). With
+    gamma = sqrt(1.5 e:e), the elastic secant is Gs = G0 f / (1 + 0.385 gamma / gamma07) until its tangent is
+    Gur f, and reversals follow Masing's rule. `analyse` and the laboratory tests keep the memory for that
+    beside a state's eight columns. `update` has only those, and gives the soil without it.
+
     The update is backward Euler in principal stresses. The surfaces and the dilatancy hold at the end of
     a step; f in the elastic moduli and in the cap's hardening is that at its start.
 
@@ -154,6 +164,8 @@ class HardeningSoil(Material):
         tension: Tensile strength in kPa.
         OCR: The largest vertical stress of the past over that at the start.
         POP: In place of `OCR`: their difference, in kPa.
+        G0: Shear modulus at very small strains and s3 = pref, in kPa; 1 to 20 times Gur.
+        gamma07: The shear strain at which the secant shear modulus is 0.722 G0.
     """
 
     E50: Parameter
@@ -170,6 +182,8 @@ class HardeningSoil(Material):
     tension: Parameter = 0.0
     OCR: Parameter | None = None
     POP: Parameter | None = None
+    G0: Parameter | None = None
+    gamma07: Parameter | None = None
 
     update_from = staticmethod(_update)
     _returns_radially = True
@@ -190,6 +204,8 @@ class HardeningSoil(Material):
         require(self.m >= 0, "m", self.m, "Give an exponent of at least 0, usually 0.5 to 1.")
         require(self.pref > 0, "pref", self.pref, "Give a positive stress in kPa.")
         require((self.Rf > 0) & (self.Rf < 1), "Rf", self.Rf, "Give a ratio between 0 and 1, usually 0.9.")
+        if self.G0 is not None and type(self).update_from is not _update:
+            raise ValueError("G0 is not possible in a subclass with an update of its own. Leave it out.")
         self._tabulate()
 
     @property
@@ -217,11 +233,13 @@ class HardeningSoil(Material):
                 nu=self.nu, m=self.m, Rf=self.Rf, pref=self.pref,
                 apex=apex, slope=slope, tension=tension, sin_critical=sin_critical,
             )  # fmt: skip
+        bulk, shear = moduli(self.Eur, self.nu)
         parameters = table(
-            *moduli(self.Eur, self.nu),
+            *(bulk, shear),
             *(tension, apex, 1 / (self.pref + apex), self.m, slope, 1 / self.Rf),
             *(2 / found.Ei, 2 / self.Eur, sin_phi, sin_critical),
             *(found.M**-2, (3 + sin_phi) / (3 - sin_phi), found.H),
+            *brick_columns(self.G0, self.gamma07, shear, self.Eur / found.Ei),
             *self._history(K0nc),
         )
         vars(self).update(_calibration=found, _parameters=parameters)

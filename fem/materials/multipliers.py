@@ -101,6 +101,17 @@ class Returned(NamedTuple):
 
         return respond
 
+    def changes(self, push: Vector, growth: tuple[Number, Number]) -> tuple[Vector, Number, Number]:
+        """As `response`, with those of lam and mu, and for surfaces that also grow by themselves."""
+        j11, j12, j21, j22 = _jacobian(self.shear, self.cap)
+        shearing, capped, free = self.lam > 0, self.mu > 0, times(self.inverse, push)
+        j12, j21 = where(shearing & capped, (j12, j21), (0.0, 0.0))
+        j11, r1 = where(shearing, (j11, dot(self.shear.normal, free) - growth[0]), (1.0, 0.0))
+        j22, r2 = where(capped, (j22, dot(self.cap.normal, free) - growth[1]), (1.0, 0.0))
+        scale = 1 / (j11 * j22 - j12 * j21)
+        lam, mu = (j22 * r1 - j12 * r2) * scale, (j11 * r2 - j21 * r1) * scale
+        return mix(1.0, free, -1.0, mix(lam, self.shear.moves, mu, self.cap.moves)), lam, mu
+
 
 def dot(a: Vector, b: Vector) -> Number:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]

@@ -8,7 +8,7 @@ components (see `cosserat`). The tangent is then that of the coaxial step.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..jit import inlined
 from ..lanes import Number, if_any, maximum, minimum, repeat, where
@@ -41,14 +41,14 @@ _NO_SHEAR = 1e-6  # of the stress: a smaller deviator counts as the apex
 _DILATANCY_NEWTON_STEPS = 6  # after these, every second step bisects
 
 
-def _ordered(major: Number, minor: Number, z: Number) -> Vector:
+def ordered(major: Number, minor: Number, z: Number) -> Vector:
     return maximum(major, z), maximum(minor, minimum(major, z)), minimum(minor, z)
 
 
 def principal_stresses(state: Rows) -> Vector:
     """s1 >= s2 >= s3, compression positive."""
     centre, radius = -(state[0] + state[1]) / 2, radius_of(stress_deviator(state))
-    return _ordered(centre + radius, centre - radius, -state[3])
+    return ordered(centre + radius, centre - radius, -state[3])
 
 
 def mobilised_dilatancy(y: Vector, rowe: Vector) -> tuple[Number, Vector]:
@@ -93,6 +93,61 @@ def _return(soil: Soil, trial: Trial, guess: tuple[Number, Number] | None) -> tu
     return repeat(attempt, (soil.sin_psi, *start, (-1.0, 1.0), 1.0, False))  # type: ignore[no-any-return]
 
 
+def _push(soil: Soil, y: Vector) -> Vector:
+    return times(compliance(1 / soil.bulk, 1 / (6 * soil.shear)), y)
+
+
+class Return(NamedTuple):
+    """A finished return. The major and the minor stress in the plane are their `picks` times y, less t."""
+
+    soil: Soil
+    trial: Trial
+    found: Returned
+    apex: Any
+    dilatancy: tuple[Vector, Vector]
+    picks: tuple[Vector, Vector]
+
+    def circle(self, y: Vector, tension: Number) -> Vector:
+        """The centre and the radius of Mohr's circle in the plane, and the stress across it."""
+        a, b = self.picks
+        major, minor = dot(a, y) - tension, dot(b, y) - tension
+        return (major + minor) / 2, (major - minor) / 2, dot((1 - a[0], 1 - b[1], 1.0), y) - tension
+
+    def regime(self) -> Number:
+        found = self.found
+        sheared = where(found.hardens, float(Regime.HARDENING), float(Regime.FAILURE))
+        return (
+            where(found.lam.equals(0), 0.0, sheared)
+            + where(found.mu > 0, float(Regime.CAP), 0.0)
+            + where(found.in_tension, float(Regime.TENSION), 0.0)
+        )
+
+    def guess(self) -> Any:
+        return where(self.apex, (0.0, 0.0), (self.found.lam, self.found.mu))
+
+    def changes(
+        self, centre: Number, radius: Number, z: Number, growth: Any
+    ) -> tuple[Vector, Number, Number]:
+        """Those of y, lam and mu, for small changes of the trial circle and a `growth` of both surfaces."""
+        major, minor, (normal, by_dilatancy) = centre + radius, centre - radius, self.dilatancy
+        s1, s3 = where(self.picks[0][0] > 0, major, z), where(self.picks[1][1] > 0, z, minor)
+        s2 = major + minor + z - s1 - s3
+        push = _push(self.soil, (s1 - s2, s2 - s3, s3))
+        dilating = dot(normal, self.found.changes(push, growth)[0]) * (1 + dot(normal, by_dilatancy))
+        return self.found.changes(mix(1.0, push, self.found.lam * dilating, _DILATION), growth)
+
+
+def return_trial(soil: Soil, centre: Number, radius: Number, z: Number, sizes: Any, guess: Any) -> Return:
+    """From an elastic trial circle, the stress across it, and the surfaces' `sizes` gp and pp."""
+    major, minor = centre + radius, centre - radius
+    s1, s2, s3 = ordered(major, minor, z)
+    push = _push(soil, (s1 - s2, s2 - s3, s3 + soil.tension))
+    trial = Trial(push, sizes[0], sizes[1], abs(s1) + abs(s3) + 1e-3)
+    found, apex, dilatancy = _return(soil, trial, guess)
+    picks = (where(major >= z, 1.0, 0.0), 1.0, 1.0), (0.0, where(minor >= z, 1.0, 0.0), 1.0)
+    return Return(soil, trial, found, apex, dilatancy, picks)
+
+
 def _write_tangent(
     tangent: Rows, principal: tuple[Number, ...], spin: Number, cos: Number, sin: Number
 ) -> None:
@@ -112,34 +167,27 @@ def return_points(
 
     A return that does not converge writes NaN, which the solver rejects. An empty `tangent` is skipped.
     """
-    shear, tension, cosserat = soil.shear, soil.tension, is_cosserat(old)
+    shear, cosserat = soil.shear, is_cosserat(old)
     lame, area = soil.bulk - shear * (2 / 3), strain[0] + strain[1]
     across = if_any(strain.longer_than(3, axis=1) & ~cosserat, lambda: strain[3], 0.0)  # in laboratory tests
     centre = -(old[0] + old[1]) / 2 - lame * (area + across) - shear * area
     z = -old[3] - lame * (area + across) - 2 * shear * across
     radius, direction = trial_deviator(old, strain, shear)
-    major, minor = centre + radius, centre - radius
-    s1, s2, s3 = _ordered(major, minor, z)
-    push = times(compliance(1 / soil.bulk, 1 / (6 * shear)), (s1 - s2, s2 - s3, s3 + tension))
-    trial = Trial(push, old[SHEAR_STRAIN], old[CAP_SIZE], abs(s1) + abs(s3) + 1e-3)
     start = (guess[0], guess[1]) if guess else None
-    found, apex, (dilatancy_normal, by_dilatancy) = _return(soil, trial, start)
-
-    # A principal stress is its selector times y, less the tensile strength.
-    pick_a, pick_b = (where(major >= z, 1.0, 0.0), 1.0, 1.0), (0.0, where(minor >= z, 1.0, 0.0), 1.0)
-    major, minor = dot(pick_a, found.y) - tension, dot(pick_b, found.y) - tension
-    half = (major - minor) / 2
-    write_stresses(new, -(major + minor) / 2, half, direction)
-    new[3] = tension - dot((1 - pick_a[0], 1 - pick_b[1], 1.0), found.y)
+    done = return_trial(soil, centre, radius, z, (old[SHEAR_STRAIN], old[CAP_SIZE]), start)
+    found, trial, (pick_a, pick_b), (dilatancy_normal, by_dilatancy) = (
+        done.found,
+        done.trial,
+        done.picks,
+        done.dilatancy,
+    )
+    centre, half, z = done.circle(found.y, soil.tension)
+    write_stresses(new, -centre, half, direction)
+    new[3], new[REGIME] = -z, done.regime()
     new[SHEAR_STRAIN], new[6] = trial.gp + found.lam, 0.0
     new[CAP_SIZE] = trial.pp + (soil.cap.modulus * found.mu * dot(MEAN, found.y) if soil.cap else 0.0)
-    new[REGIME] = (
-        where(found.lam.equals(0), 0.0, where(found.hardens, float(Regime.HARDENING), float(Regime.FAILURE)))
-        + where(found.mu > 0, float(Regime.CAP), 0.0)
-        + where(found.in_tension, float(Regime.TENSION), 0.0)
-    )
     if guess:
-        guess[0], guess[1] = where(apex, (0.0, 0.0), (found.lam, found.mu))
+        guess[0], guess[1] = done.guess()
 
     def write_tangent() -> tuple[()]:
         responses = map(found.response(), (pick_a, pick_b))

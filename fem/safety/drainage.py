@@ -16,7 +16,7 @@ import numpy as np
 from ..elements.base import POINTS
 from ..elements.pore_water import PoreWater
 from ..elements.triangle import Solid
-from ..materials.base import Material
+from ..materials.base import STATE_WIDTH, Material
 from ..materials.mohr_coulomb import MohrCoulomb
 from ..materials.undrained import undrained_strength
 from ..mesh import Floats
@@ -62,6 +62,8 @@ def undrained_materials(construction: Construction, states: Mapping[str, Floats]
 
 
 def as_tresca(soil: Material, state: Floats) -> Material:
-    shear = float(soil.stiffness(soil.parameters(), state)[:, 2, 2].mean())
+    shear = float(
+        soil.stiffness(soil.parameters(), np.ascontiguousarray(state[:, :STATE_WIDTH]))[:, 2, 2].mean()
+    )
     su = np.maximum(undrained_strength(soil, state), _LEAST_STRENGTH).reshape(-1, POINTS)
     return MohrCoulomb(2 * (1 + _POISSON) * shear, _POISSON, su, 0.0, 0.0, math.inf)

@@ -156,7 +156,7 @@ def _problem(
     construction = Construction(model, layout)
     for stage, result in zip(model.stages, history, strict=False):
         construction.begin(stage)
-        construction.adopt(result.states)
+        construction.adopt_result(result)
         if layout.is_pressure.any():
             construction.displacement = layout.with_pressures(result.excess_pressure)
     index = [stage.name for stage in model.stages].index(name)

@@ -38,7 +38,8 @@ def strength_reduction(material: Material, state: Floats, davis: bool) -> Callab
     """The material as a function of F, or None if it has no strength of the ground to reduce."""
     if isinstance(material, HardeningSoil):
         # Hardening ends on the Mohr-Coulomb surface and the cap never fails, so neither moves the limit.
-        shear = float(material.stiffness(material.parameters(), state)[:, 2, 2].mean())
+        own = np.ascontiguousarray(state[:, :STATE_WIDTH])
+        shear = float(material.stiffness(material.parameters(), own)[:, 2, 2].mean())
         strength = material.c, material.phi, material.psi, material.tension
         material = MohrCoulomb(2 * (1 + material.nu) * shear, material.nu, *strength)
     if isinstance(material, MohrCoulomb):

@@ -1,32 +1,35 @@
 """The parts that are on, regrouped so that one call of a kernel serves many of them.
 
-A batch holds elements of one kind: classical, Cosserat or pore water. It is small enough to stay in the
-processor's cache from strain to force, and is the piece of work that a thread takes. The cut depends on the
-model alone.
+A batch holds elements of one kind: classical or Cosserat, each with or without a memory, or pore water. It is
+small enough to stay in the processor's cache from strain to force, and is the piece of work that a thread
+takes. The cut depends on the model alone.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import ClassVar, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import threads
-from ..elements.base import POINTS, Geometry, Part
+from ..elements.base import POINTS, STRAINS, Geometry, Part
 from ..elements.cosserat import CosseratGeometry
 from ..elements.pore_water import FlowGeometry
-from ..materials.base import GUESS_WIDTH
-from ..materials.cosserat import Law, returns_radially
+from ..materials.base import GUESS_WIDTH, Material
+from ..materials.cosserat import COSSERAT_WIDTH, Law, returns_radially
 from ..materials.pore_fluid import DAYS, GRADIENT, IMPLICIT
+from ..materials.small_strain import Forgetful, SmallStrain
 from ..mesh import Floats, Indices
 from .assembly import ClassicalElements, add_at, add_elastic_stress
 from .cosserat_assembly import CosseratElements
 from .flow_assembly import FlowElements
+from .memory_assembly import ClassicalMemoryElements, CosseratMemoryElements
 from .steps import Step
 
 Elements = ClassicalElements | CosseratElements | FlowElements
 AnyGeometry = Geometry | CosseratGeometry | FlowGeometry
+AnyLaw = Law | SmallStrain | Forgetful
 Regimes = NDArray[np.uint8]
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -45,7 +48,7 @@ class Block:
     geometry: AnyGeometry
     parameters: Floats
     state: Floats
-    law: Law
+    law: AnyLaw
     yielded: Regimes  # in any committed step
 
 
@@ -61,7 +64,7 @@ class Member(NamedTuple):
 class Batch:
     """Elements with their laws and states. A committed `state` is replaced, never written to."""
 
-    tangent_shape: ClassVar[tuple[int, int]] = (3, 3)
+    tangent_shape: tuple[int, int] = (3, 3)
 
     def __init__(self, members: Sequence[Member], elements: Elements) -> None:
         self.members, self.elements = members, elements
@@ -72,7 +75,7 @@ class Batch:
 
     def read_laws(self) -> None:
         """Neighbours with the same law share a call of it."""
-        self.laws: list[tuple[Law, Floats, slice]] = []
+        self.laws: list[tuple[AnyLaw, Floats, slice]] = []
         for block, _, own, points in self.members:
             parameters = block.parameters if len(block.parameters) == 1 else block.parameters[own]
             if self.laws and self.laws[-1][0] is block.law and self.laws[-1][1] is parameters:
@@ -128,6 +131,28 @@ class Batch:
         return stress
 
 
+class MemoryBatch(Batch):
+    """Soil whose states end in a memory. Its tangent is the whole matrix, also in a Cosserat continuum."""
+
+    def read_laws(self) -> None:
+        """The strength reduction puts plain materials in the place of the blocks' laws."""
+        super().read_laws()
+        self.tangent_shape = self.elements.strain_count, self.elements.strain_count
+        self.laws = [
+            (Forgetful(law) if isinstance(law, Material) else law, rows, at) for law, rows, at in self.laws
+        ]
+
+    def elastic(self) -> Floats:
+        elastic, added = (
+            np.zeros((len(self.state), *self.tangent_shape)),
+            range(STRAINS, self.tangent_shape[0]),
+        )
+        for law, parameters, at in self.laws:
+            elastic[at, :STRAINS, :STRAINS] = law.stiffness(parameters, self.state[at])
+        elastic[:, added, added] = elastic[:, 2, 2, None]
+        return elastic
+
+
 class FlowBatch(Batch):
     """Pore water, which is linear and has no viscosity. A step's times are the last of its strains.
 
@@ -164,12 +189,18 @@ class FlowBatch(Batch):
         return self.updated(strain, self.no_guess()) - self.state
 
 
-# By the geometry of a block, in the order in which their forces are summed.
-_KINDS: dict[type, tuple[type[Elements], type[Batch]]] = {
-    CosseratGeometry: (CosseratElements, Batch),
-    Geometry: (ClassicalElements, Batch),
-    FlowGeometry: (FlowElements, FlowBatch),
+# By the geometry of a block and whether it has a memory, in the order in which their forces are summed.
+_KINDS: dict[tuple[type, bool], tuple[type[Elements], type[Batch]]] = {
+    (CosseratGeometry, False): (CosseratElements, Batch),
+    (CosseratGeometry, True): (CosseratMemoryElements, MemoryBatch),
+    (Geometry, True): (ClassicalMemoryElements, MemoryBatch),
+    (Geometry, False): (ClassicalElements, Batch),
+    (FlowGeometry, False): (FlowElements, FlowBatch),
 }
+
+
+def _is_of_kind(block: Block, geometry: type, remembers: bool) -> bool:
+    return isinstance(block.geometry, geometry) and (block.state.shape[1] > COSSERAT_WIDTH) == remembers
 
 
 def _joined(arrays: Sequence[np.ndarray]) -> np.ndarray:
@@ -195,7 +226,7 @@ def _cut(blocks: Sequence[Block]) -> Iterator[list[Member]]:
 
 
 def _elements(members: Sequence[Member]) -> Elements:
-    kind = next(kind for key, (kind, _) in _KINDS.items() if isinstance(members[0].block.geometry, key))
+    kind = next(kind for key, (kind, _) in _KINDS.items() if _is_of_kind(members[0].block, *key))
     arrays = [[m.block.dofs[m.elements] for m in members]]
     arrays += [
         [getattr(m.block.geometry, field.name)[m.elements] for m in members] for field in fields(kind)[1:]
@@ -207,7 +238,7 @@ def batches_of(blocks: Sequence[Block]) -> list[Batch]:
     return [
         batch(members, _elements(members))
         for kind, (_, batch) in _KINDS.items()
-        for members in _cut([block for block in blocks if isinstance(block.geometry, kind)])
+        for members in _cut([block for block in blocks if _is_of_kind(block, *kind)])
     ]
 
 

@@ -12,18 +12,19 @@ from ..elements.pore_water import FlowPart, PoreWater
 from ..elements.triangle import Solid
 from ..loads import Load
 from ..materials.base import STATE_WIDTH
-from ..materials.cosserat import COSSERAT_WIDTH, Law, cosserat_law
+from ..materials.cosserat import COSSERAT_WIDTH, cosserat_law
 from ..materials.pore_fluid import SKELETON, STORAGE
+from ..materials.small_strain import MEMORY_WIDTH, SmallStrain, has_memory
 from ..mesh import Flags, Floats, Indices
 from ..model import Model, Stage, nodes_of
 from ..results import StageResult
 from .assembly import add_at
-from .batches import AnyGeometry, Batch, Block, FlowBatch, batch_like, batches_of, by_block
+from .batches import AnyGeometry, AnyLaw, Batch, Block, FlowBatch, batch_like, batches_of, by_block
 from .layout import Layout
 from .on_demand import OnDemand
+from .states import inherited, memories, with_stresses_scaled
 from .steps import Step
 
-_IS_STRESS = np.repeat([True, False, True], [4, STATE_WIDTH - 4, COSSERAT_WIDTH - STATE_WIDTH])
 INSTANT = 1e-300
 """The implicit days of a step in which the drains are open already, but no time passes."""
 
@@ -77,8 +78,7 @@ class Construction:
         for name in self._parts.keys() & stage.activate:
             self._blocks[name] = self._start(self._parts[name], stressed=False)
         for name, factor in stage.scale_stress.items():
-            state = self._blocks[name].state
-            self._blocks[name].state = state * np.where(_IS_STRESS[: state.shape[1]], factor, 1.0)
+            self._blocks[name].state = with_stresses_scaled(self._blocks[name].state, factor)
         self.batches = (
             [batch_like(b, self._blocks) for b in like.batches] if like else batches_of(self.blocks)
         )
@@ -135,6 +135,11 @@ class Construction:
         for block in self.blocks:
             block.state = states[block.part.name]
 
+    def adopt_result(self, result: StageResult) -> None:
+        """End the stage as a result does. It has the states of a classical continuum."""
+        wide = {name: np.hstack([result.states[name], own]) for name, own in result._memory.items()}
+        self.adopt({**result.states, **wide})
+
     def states(self) -> dict[str, Floats]:
         """The present states of the parts that are on."""
         found = by_block(self.batches, [batch.state for batch in self.batches])
@@ -167,15 +172,17 @@ class Construction:
     def result(self, stage: Stage) -> StageResult:
         for block, yielded in by_block(self.batches, [batch.yielded for batch in self.batches]).items():
             block.yielded = yielded
+        states = self.states()
         return StageResult(
             stage.name,
             self.model.mesh,
             {block.part.name: block.part for block in self.blocks},
-            {name: np.ascontiguousarray(state[:, :STATE_WIDTH]) for name, state in self.states().items()},
+            {name: np.ascontiguousarray(state[:, :STATE_WIDTH]) for name, state in states.items()},
             self.layout.by_field(self.displacement),
             self.layout.by_field((self.internal() - self.target) * self.layout.held),
             {block.part.name: block.yielded for block in self.blocks},
             tuple(self.timeline),
+            memories(states),
         )
 
     def note_time(self, stage: Stage, days: float) -> None:
@@ -201,7 +208,7 @@ class Construction:
         if stressed and isinstance(part, Solid) and self.model.initial_stress is not None:
             state[:, :4] = self.model.initial_stress(part, classical.points).reshape(-1, 4)
         material.initialise(parameters, state)
-        law: Law = material
+        law: AnyLaw = material
         geometry: AnyGeometry = classical
         if isinstance(part, FlowPart):
             geometry = part.flow_geometry(mesh, self.layout.pressure_scale)
@@ -211,6 +218,8 @@ class Construction:
                 ("cosserat", region), length, lambda: cosserat_geometry(mesh, region, length)
             )
             state = np.concatenate([state, np.zeros((len(state), COSSERAT_WIDTH - STATE_WIDTH))], axis=1)
+        if has_memory(material):
+            law, state = SmallStrain(material), np.hstack([state, np.zeros((len(state), MEMORY_WIDTH))])
         return Block(
             part,
             self.layout.dofs[part.name],
@@ -225,13 +234,7 @@ class Construction:
         self._parts[part.name] = part
         if (old := self._blocks.get(part.name)) is not None:
             new = self._blocks[part.name] = self._start(part, stressed=False)
-            if type(part.material) is type(old.part.material):
-                new.state = old.state
-            else:
-                new.state = old.state * _IS_STRESS[: old.state.shape[1]]
-                own = np.ascontiguousarray(new.state[:, :STATE_WIDTH])
-                part.material.initialise(new.parameters, own)
-                new.state[:, :STATE_WIDTH] = own
+            new.state = inherited(old, new)
 
     def _add_body_forces(self, block: Block, forces: Floats) -> None:
         if (body := block.part.body_forces(self.model.mesh)) is not None:

@@ -40,7 +40,7 @@ def _strains(dofs: Indices, gradients: Floats, ties: Floats, displacement: Float
             strain[i, 3], strain[i, 4], strain[i, 5] = ties[e, 0] * (yx - xy) - ties[e, 1] * w, wx, wy
 
 
-def _strain_matrix(gradients: Row, ties: Row, p: int) -> list[list[Number]]:
+def strain_matrix(gradients: Row, ties: Row, p: int) -> list[list[Number]]:
     """(unknowns, strains) at a point, with its zeros known at compile time."""
     tie, by_x, by_y = ties[0], *([gradients[p, 2 * a + k] for a in range(_NODES)] for k in range(2))
     B: list[list[Number]] = []
@@ -83,7 +83,7 @@ def _element_matrices(
     gradients: Row, weights: Row, ties: Row, moduli: Row, changed: Row, matrix: Row
 ) -> None:
     def compute() -> tuple[()]:
-        B = [_strain_matrix(gradients, ties, p) for p in range(POINTS)]
+        B = [strain_matrix(gradients, ties, p) for p in range(POINTS)]
         own = [
             [moduli[p, j] * (1 if j < CENTRE_BY_AREA else weights[p]) for j in range(MODULI_WIDTH)]
             for p in range(POINTS)

@@ -21,7 +21,7 @@ from ..mesh import Floats
 from ..model import Model
 from ..results import StageResult
 from .assembly import OWN_COLUMNS, ClassicalElements
-from .batches import Batch, Block, FlowBatch, for_each
+from .batches import Batch, Block, FlowBatch, MemoryBatch, for_each
 from .construction import Construction
 from .ellipticity import restore_ellipticity
 from .equations import BatchEquations, Equations
@@ -71,6 +71,9 @@ class _Linearised:
         is_same = batch.elements is self.elements and batch.imposed is None and not self.step.implicit
         return self.strain if is_same else batch.strain(increment, self.step)
 
+    def predict(self, batch: Batch, strain: Floats) -> None:
+        batch.state = batch.updated(strain, self.guess.copy())
+
     def correct(self, batch: Batch, moved: Floats) -> None:
         """Move a copy's states by a small displacement. A linear law simply goes on."""
         batch.state = batch.updated(batch.strain(moved, self.step.continued()), self.guess)
@@ -96,7 +99,25 @@ class _Probed(_Linearised):
         self._correct(self.moduli, self.slopes, batch.elements.strains(moved), batch.state)
 
 
+class _Repeated(_Linearised):
+    """A copy takes the step again with the corrected strain, since a memory has too many columns to probe."""
+
+    def __init__(self, share: BatchEquations, step: Step, increment: Floats) -> None:
+        super().__init__(share, step, increment)
+        self._starts: dict[Batch, tuple[Floats, Floats]] = {}
+
+    def predict(self, batch: Batch, strain: Floats) -> None:
+        self._starts[batch] = batch.state, strain
+        super().predict(batch, strain)
+
+    def correct(self, batch: Batch, moved: Floats) -> None:
+        batch.state, strain = self._starts.pop(batch)
+        super().predict(batch, strain + batch.elements.strains(moved))
+
+
 def _linearised(step: Step, increment: Floats, share: BatchEquations) -> _Linearised:
+    if isinstance(share.batch, MemoryBatch):
+        return _Repeated(share, step, increment)
     return (_Linearised if isinstance(share.batch, FlowBatch) else _Probed)(share, step, increment)
 
 
@@ -136,7 +157,8 @@ class _Stage:
             for c in copies:
                 batch = self.copies[c].batches[i]
                 strain = base.strain_of(batch, increment)
-                stress = batch.state = batch.updated(strain, base.guess.copy())
+                base.predict(batch, strain)
+                stress = batch.state
                 if step.viscosity:
                     stress = batch.with_overstress(stress, step, self._elastic[c][i], strain)
                 batch.add_forces(stress, internal[c])

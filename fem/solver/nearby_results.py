@@ -18,6 +18,7 @@ from .batches import Regimes
 from .construction import Construction
 from .layout import Layout
 from .on_demand import OnDemand
+from .states import memories
 
 
 def _displacement(layout: Layout, base: StageResult, difference: NDArray[np.float32], name: str) -> Floats:
@@ -55,7 +56,8 @@ def nearby_result(
 ) -> StageResult:
     """With `recompute`, which gives a part's states, those of solids are not kept."""
     layout, parts, kept, regimes = copy.layout, {b.part.name: b.part for b in copy.blocks}, {}, {}
-    for name, state in copy.states().items():
+    states = copy.states()
+    for name, state in states.items():
         if recompute and isinstance(parts[name], Solid | PoreWater):
             regimes[name] = state[:, REGIME].astype(np.uint8)
         else:
@@ -71,5 +73,6 @@ def nearby_result(
         OnDemand(base.fields, partial(_displacement, layout, base, difference)),
         OnDemand(base.fields, partial(_reaction, layout, held)),
         base.history,
+        _memory={} if recompute else memories(states),
         _regimes=regimes,
     )
