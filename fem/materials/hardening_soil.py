@@ -218,6 +218,7 @@ class HardeningSoil(Material):
 
     def _tabulate(self) -> None:
         sin_phi, sin_psi = np.sin(np.radians(self.phi)), np.sin(np.radians(self.psi))
+        apex: Parameter
         if has_friction := np.any(self.phi):
             apex, slope = self.c / np.tan(np.radians(self.phi)), failure_line(self.c, self.phi)[1]
         else:

@@ -71,8 +71,8 @@ def test_lockstep_gives_the_gradient_of_plain_differences(name, length):
 
     base = fem.analyse(build(1), tolerance=1e-9)
     fast = (movements(base.nearby([build(1 + 1e-6)])[0]) - movements(base)) / 1e-6
-    up, down = (movements(fem.analyse(build(1 + h), like=base, tolerance=1e-9)) for h in (1e-5, -1e-5))
-    assert distance(fast, (up - down) / 2e-5) < 1e-3
+    up, down = (movements(fem.analyse(build(1 + h), like=base, tolerance=1e-11)) for h in (1e-6, -1e-6))
+    assert distance(fast, (up - down) / 2e-6) < 1e-4
 
 
 def test_the_memory_outlives_stages_and_a_replaced_material():
