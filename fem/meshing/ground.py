@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -81,6 +82,15 @@ class Grading:
     steepest: float = _STEEPEST_GROWTH
 
 
+class Drain(NamedTuple):
+    """Elements of `size` on a curve grow by `growth` for each metre, but steeply in the direction `away`."""
+
+    curve: str
+    size: float
+    growth: float
+    away: complex
+
+
 def _uniform(points: NDArray, size: float, growth: float) -> Refinement:
     return Refinement(points, np.full(len(points), size), growth)
 
@@ -107,6 +117,7 @@ class Ground:
         footings: x of the left and right ends of loads on the surface, in m.
         foundations: Those of loads below the surface.
         symmetric: Whether all of it is symmetric about x = 0. The right half is then meshed, and mirrored.
+        drains: The curves through which ground consolidates.
     """
 
     left: float
@@ -118,6 +129,7 @@ class Ground:
     footings: tuple[tuple[float, float], ...] = ()
     foundations: tuple[Foundation, ...] = ()
     symmetric: bool = False
+    drains: tuple[Drain, ...] = ()
 
     @cached_property
     def curves(self) -> dict[str, Path]:
@@ -260,7 +272,14 @@ class Ground:
         points, wanted = seam_sizes(layers, self.boundaries, list(self.cuts.values()), size)
         if len(points):
             refinements.append(Refinement(points, wanted, self.grading.steepest))
+        refinements += [self._towards(drain) for drain in self.drains if drain.size < largest]
         return SizeField([*refinements, *feet, surface, *zones], largest)
+
+    def _towards(self, drain: Drain) -> Refinement:
+        curve = self.curves[drain.curve]
+        points, faster = curve.at(curve.sample(drain.size)), self.grading.steepest / drain.growth
+        sizes, away = np.full(len(points), drain.size), np.full(len(points), drain.away)
+        return Refinement(points, sizes, drain.growth, away, faster)
 
     def check_size(self) -> None:
         """Refuse a mesh that would not fit in memory, without starting on it."""

@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 class Refinement:
     """Elements of `sizes` at `points`, growing by `growth` metres for each metre away from them.
 
-    Towards `inward`, one direction for each point, they grow twice as fast.
+    Towards `inward`, one direction for each point, they grow `faster` times as fast.
     """
 
     points: NDArray
     sizes: NDArray
     growth: float
     inward: NDArray | None = None
+    faster: float = 2.0
 
     def at(self, point: complex) -> float:
         reach = np.abs(self.points - point)
@@ -26,7 +27,7 @@ class Refinement:
         sizes = reach + self.sizes
         best = sizes.argmin()
         if self.inward is not None and ((point - self.points[best]) / self.inward[best]).real > 0:
-            return sizes[best] + reach[best]
+            return sizes[best] + (self.faster - 1) * reach[best]
         return sizes[best]
 
 

@@ -13,6 +13,7 @@ from ...fem.solver.analysis import analyse_along
 from ...fem.solver.warm_start import pack_steps, unpack_steps
 from .inputs.section import SectionInput
 from .results.result import TunnelResult
+from .results.warnings import flow_matters
 from .setup.bearing import bearing_warnings
 from .setup.sequence import INITIAL, plan
 from .setup.site import Site
@@ -91,7 +92,7 @@ def _reduce_strength(
             break
     result = replace(result, safety=found, factors={name: own.factor for name, own in found.items()})
     # A lower bound below 1 does not show that the stage collapses.
-    lower_bound = last.lower_bound or (request.flow == "davis" and result.section.non_associated)
+    lower_bound = last.lower_bound or (request.flow == "davis" and flow_matters(result))
     if last.factor < 1 and not lower_bound:
         failure = f'Stage "{stage}" collapses, at a factor of safety of {last.factor:.3g}'
         return replace(result, failure=failure, collapsed=True)

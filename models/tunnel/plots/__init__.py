@@ -15,6 +15,7 @@ from .drawing import Stage as Stage
 from .ground import plot_displacement, plot_mechanism, plot_plastic_zones, plot_trough
 from .lining import plot_interaction, plot_lining
 from .section import plot_section, section_subject
+from .water import plot_against_time, plot_excess_pressure
 
 
 def all_plots(result: TunnelResult) -> dict[str, Plot]:
@@ -33,6 +34,10 @@ def all_plots(result: TunnelResult) -> dict[str, Plot]:
     if result.section.lining and result.section.lining.fc:
         plots["Interaction diagram"] = plot_interaction
     plots["Settlement trough"] = plot_trough
+    if result.section.has_undrained_layers and len(result.stage_names) > 1:
+        plots["Excess pore pressure"] = plot_excess_pressure
+    if any(result.state(stage).timeline for stage in result.stage_names):
+        plots["Against time"] = plot_against_time
     return section | {title: partial(plot, result) for title, plot in plots.items()}
 
 

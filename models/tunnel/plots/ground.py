@@ -79,7 +79,7 @@ def _shear_strains(ax: Axes, result: TunnelResult, stage: int) -> Axes:
     soils = [soil.name for soil in result.site.soils if soil.stands(opened)]
     B, triangles = (
         np.concatenate([triangle_geometry(mesh, soil).B for soil in soils]),
-        _standing(result, stage),
+        standing_triangles(result, stage),
     )
     xx, yy, xy = np.einsum("epsd,ed->sep", B, moved[triangles].reshape(len(B), -1))
     shear = 100 * np.hypot(xx - yy, xy).ravel()
@@ -100,8 +100,8 @@ def _shear_strains(ax: Axes, result: TunnelResult, stage: int) -> Axes:
         width=0.003,
         minlength=0,
     )
-    _draw_structures(ax, result, stage)
-    return _zoomed(ax, result)
+    draw_structures(ax, result, stage)
+    return zoomed(ax, result)
 
 
 def _shade(ax: Axes, cells: Floats, values: Floats, label: str) -> None:
@@ -130,14 +130,14 @@ def _contours(ax: Axes, result: TunnelResult, stage: Stage, vectors: Floats, lab
     from matplotlib.ticker import MaxNLocator
     from matplotlib.tri import Triangulation
 
-    triangles = _standing(result, stage)[:, QUARTERS].reshape(-1, 3)
+    triangles = standing_triangles(result, stage)[:, QUARTERS].reshape(-1, 3)
     (x, y), size = result.site.mesh.nodes.T, np.hypot(*vectors.T)
     size = size.clip(max=size[triangles].max())
     levels = MaxNLocator(12).tick_values(0, max(size.max(), 1e-6))
     contours = ax.tricontourf(Triangulation(x, y, triangles), size, levels=levels, cmap="viridis")
     ax.figure.colorbar(contours, ax=ax, label=label, shrink=0.8)
-    _draw_structures(ax, result, stage)
-    return _zoomed(ax, result)
+    draw_structures(ax, result, stage)
+    return zoomed(ax, result)
 
 
 def plot_plastic_zones(result: TunnelResult, ax: Axes | None = None, stage: Stage = -1) -> Axes:
@@ -161,14 +161,14 @@ def plot_plastic_zones(result: TunnelResult, ax: Axes | None = None, stage: Stag
     ever, zone = np.concatenate([result.yielded(soil, stage) for soil in soils]), np.full(now.shape, -1)
     for index, (_, _, flags, is_now) in enumerate(_ZONES):
         zone[(now if is_now else ever) & flags > 0] = index
-    thirds, handles = _thirds(mesh.nodes[_standing(result, stage)]), []
+    thirds, handles = _thirds(mesh.nodes[standing_triangles(result, stage)]), []
     for index in np.unique(zone):
         label, colour = _ZONES[index][:2] if index >= 0 else ("never yielded", "#e4e4e4")
         polygons(ax, thirds[zone == index], facecolor=colour, antialiased=False)
         handles.append(Patch(facecolor=colour, label=label))
-    _draw_structures(ax, result, stage)
+    draw_structures(ax, result, stage)
     ax.legend(handles=handles, loc="center left", bbox_to_anchor=(1.01, 0.5), fontsize="small", frameon=False)
-    return _zoomed(ax, result)
+    return zoomed(ax, result)
 
 
 def plot_trough(result: TunnelResult, ax: Axes | None = None) -> Axes:
@@ -199,7 +199,7 @@ def plot_trough(result: TunnelResult, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _zoomed(ax: Axes, result: TunnelResult) -> Axes:
+def zoomed(ax: Axes, result: TunnelResult) -> Axes:
     """Show all of a shallow model, and of a deep one the ground around the openings."""
     mesh, profiles = result.site.mesh, result.section.profiles.values()
     low, high = mesh.nodes.min(axis=0), mesh.nodes.max(axis=0)
@@ -217,12 +217,12 @@ def _zoomed(ax: Axes, result: TunnelResult) -> Axes:
     return ax
 
 
-def _standing(result: TunnelResult, stage: Stage) -> Indices:
+def standing_triangles(result: TunnelResult, stage: Stage) -> Indices:
     opened, site = result.sequence.opened[result.index(stage)], result.site
     return np.concatenate([site.mesh.region(soil.name) for soil in site.soils if soil.stands(opened)])
 
 
-def _draw_structures(ax: Axes, result: TunnelResult, stage: Stage) -> None:
+def draw_structures(ax: Axes, result: TunnelResult, stage: Stage) -> None:
     draw_bolts(ax, result, stage)
     for member in result.sequence.members:
         if member.stands(result.index(stage)):

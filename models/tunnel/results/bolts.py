@@ -50,12 +50,11 @@ class RowForces:
         return self.force + _HARDENING * self.excess
 
 
-def row_forces(result: TunnelResult, row: BoltRow) -> RowForces:
-    """After the last stage."""
-    paths, mesh, force = result.site.bolts[row.name], result.site.mesh, result.bolt_forces(row.name)
+def row_forces(result: TunnelResult, row: BoltRow, stage: int = -1) -> RowForces:
+    paths, mesh, force = result.site.bolts[row.name], result.site.mesh, result.bolt_forces(row.name, stage)
     known = mesh.remember(("fit", row.name), lambda: Recent(1))
     fit = known.get((paths, row.length), lambda: _Fit(paths, mesh, row.length))
-    plastic_strain = result.state().states[f"bolts:{row.name}"][:, STRETCH].reshape(force.shape)
+    plastic_strain = result.state(stage).states[f"bolts:{row.name}"][:, STRETCH].reshape(force.shape)
     elastic, limits = force + row.E * math.pi * row.diameter**2 / 4 * plastic_strain, _limits(row, fit.to_tip)
     unloaded = elastic.clip(-limits, limits) - force
     # Rounding must not leave a yielded bolt a hair below its capacity, where it would count as safe.

@@ -82,7 +82,25 @@ def _open_face(mesh: Mesh, stage: int, parts: frozenset[str]) -> Indices:
 
 
 def _averaged(result: TunnelResult, stage: int, sides: Indices, width: float) -> Floats:
-    return np.hypot(*result.reading(mean_displacements, sides, width, stage).T)
+    moved = result.reading(mean_displacements, sides, width, stage)
+    return np.hypot(*(moved - free_field(result, sides[:, 2], stage)).T)
+
+
+def free_field(result: TunnelResult, nodes: Indices, stage: int) -> Floats | float:
+    """How the nodes would settle under a stage's surcharge without any opening, as the model's sides tell.
+
+    Ground that sinks evenly under a fill is not collapsing.
+    """
+    if not result.section.changes_surcharge:
+        return 0.0
+    mesh, found = result.site.mesh, np.zeros((len(nodes), 2))
+    (x, y), (left, right) = mesh.nodes[nodes].T, (mesh.nodes[:, 0].min(), mesh.nodes[:, 0].max())
+    for line, distance in (("left", right - x), ("right", x - left)):
+        side = np.unique(mesh.line(line))
+        side = side[np.argsort(mesh.nodes[side, 1])]
+        sunk = np.interp(y, mesh.nodes[side, 1], result.displacement_of(side, stage)[:, 1])
+        found[:, 1] += sunk * distance / (right - left)
+    return found
 
 
 def mean_displacements(result: TunnelResult, sides: Indices, width: float, stage: int) -> Floats:

@@ -95,5 +95,8 @@ def _ground(result: TunnelResult, stage: int) -> tuple[Indices, dict[str, Floats
                 fields[key] = np.bitwise_or.reduce(flags, axis=1).astype(np.float32)
             if result.section.water:
                 fields["pore_pressure"] = np.mean(np.asarray(solid.pore_pressure), axis=1)
+            if result.section.has_undrained_layers:
+                excess = state.excess_pressure[triangles[-1][:, :3]].mean(axis=1)
+                fields["excess_pressure"] = excess * result.section.layers[soil.layer].is_undrained
             blocks.append(fields | _varying(result, soil, fields))
     return np.concatenate(triangles), {key: np.concatenate([b[key] for b in blocks]) for key in blocks[0]}

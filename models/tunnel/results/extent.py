@@ -4,7 +4,7 @@ Each needs both a geometry that is tight and a solution that shows it. docs/limi
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from ....coupling.buildings import fit_trough
 from ....fem.mesh import Floats, Indices, Mesh
+from ..inputs.staging import Stage
 from ..setup.strata import typical_layer
 from .result import TunnelResult
 
@@ -44,6 +45,10 @@ def extent_warnings(result: TunnelResult, *, real_trough: bool = True) -> Iterat
     """Without `real_trough` another warning has disowned the trough already."""
     if result.analysis is None or not result.section.profiles:
         return
+    if result.section.changes_surcharge:  # a fill moves the sides and strains the base, however far they are
+        result = _before(result, lambda stage: stage.surcharge is not None)
+        if not result.sequence.opened[-1]:
+            return
     mesh = result.site.mesh
     openings = [
         mesh.remember(("extent", profile.name), partial(_opening, mesh, profile.name))
@@ -51,8 +56,14 @@ def extent_warnings(result: TunnelResult, *, real_trough: bool = True) -> Iterat
     ]
     moved = np.hypot(*result.displacement().T)
     # Sides that are too near widen the trough, so its width is judged only without them.
-    yield from list(_sides(result, openings, moved)) or (_trough(result, openings) if real_trough else ())
+    early = _before(result, lambda stage: stage.consolidate is not None)  # as measured troughs are
+    yield from list(_sides(result, openings, moved)) or (_trough(early, openings) if real_trough else ())
     yield from _base(result, openings, moved)
+
+
+def _before(result: TunnelResult, is_late: Callable[[Stage], bool]) -> TunnelResult:
+    first = next((index for index, stage in enumerate(result.sequence.stages) if is_late(stage)), None)
+    return result if first is None else result.until(first - 1)
 
 
 def _opening(mesh: Mesh, name: str) -> _Opening:
@@ -160,9 +171,8 @@ def _trough(result: TunnelResult, openings: list[_Opening]) -> Iterator[str]:
 def _like_measured_troughs(result: TunnelResult, openings: list[_Opening]) -> bool:
     """Those are of green fields over shallow tunnels. Drainage or a stiff building truly widens a trough."""
     section = result.section
-    drains = section.water and (
-        section.water.drained or any(stage.water_depth is not None for stage in section.stages)
-    )
+    lowered = any(stage.water_depth is not None for stage in result.sequence.stages)
+    drains = (section.seeps or lowered) and not all(layer.is_undrained for layer in section.layers)
     bridged = any(
         (building.raft or building.basement or building.stiffness)
         and building.left <= opening.x <= building.right

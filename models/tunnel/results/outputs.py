@@ -12,18 +12,21 @@ from typing import Any
 import numpy as np
 
 from ....coupling.buildings import damage_category, fit_trough
-from ....coupling.model import Response
+from ....coupling.model import Response, Table, from_rows
 from ....fem.mesh import Floats
 from ..inputs.building import Building
 from ..inputs.profile import BoltRow
 from ..inputs.section import SectionInput
 from ..setup.bolts import bolt_rows
+from ..setup.clock import start_of
 from ..setup.foundations import GROUND_SURFACE
 from ..setup.site import Site
 from .bolts import RowForces, row_forces
 from .collapse import can_collapse, collapse_margins, movement_ratios
+from .labels import labelled_stages
 from .lining import joined, section_checks
 from .result import TunnelResult
+from .stages import AGAINST_TIME, DAYS_IN_STAGE, TIME
 from .tables import result_tables
 from .warnings import result_warnings
 
@@ -41,15 +44,38 @@ _BUILDING = {
     "horizontal_strain": "",
 }
 _DAMAGE = {"tensile_strain": "", "damage_category": ""}
+_EXCESS = {"excess_pressure_max": "kPa", "excess_pressure_min": "kPa"}
+_EXCESS_BRANCHES = 48  # groups of nodes; a branch for each node would swell every stored run
+_OF_ALL_STAGES = ("_every_stage", ".collapse_margin", "safety.factor")
+_NOT_IN_TIME = ("surface.peck", "lining.margin")  # costly, or told as well by another column
 
 
 def output_units(section: SectionInput) -> dict[str, str]:
+    return _own_units(section) | {
+        f"{name}.{label}": unit
+        for label, (_, unbuilt) in labelled_stages(section).items()
+        for name, unit in _stage_units(section, unbuilt).items()
+    }
+
+
+def _stage_units(section: SectionInput, unbuilt: Collection[str] = ()) -> dict[str, str]:
+    """Those outputs that one stage has by itself."""
+    return {
+        name: unit
+        for name, unit in _own_units(section).items()
+        if not name.endswith(_OF_ALL_STAGES) and name.partition(".")[0] not in unbuilt
+    }
+
+
+def _own_units(section: SectionInput) -> dict[str, str]:
     groups = {}
     if section.lining:
         groups["lining"] = _FORCES | (_MARGINS if section.lining.fc is not None else {})
     groups |= {profile.name: _OPENING for profile in section.profiles.values()}
     if can_collapse(section):
         groups["tunnel"] = groups.get("tunnel", {}) | {"collapse_margin": ""}
+    if section.has_undrained_layers:
+        groups["tunnel"] = groups.get("tunnel", {}) | _EXCESS
     for _, _, row in bolt_rows(section):
         groups[row.name] = {"force": "kN"} | ({"utilisation": ""} if row.capacity is not None else {})
     if section.safety:
@@ -80,6 +106,12 @@ class Outputs:
         self.largest_of[name] = np.concatenate([-_binned(-np.ravel(values), count) for values in branches])
         self.outputs[name] = float(self.largest_of[name].max()) + 0.0
 
+    def adopt(self, other: "Outputs", label: str) -> None:
+        for group in ("outputs", "components", "largest_of", "least_of"):
+            getattr(self, group).update(
+                {f"{name}.{label}": own for name, own in getattr(other, group).items()}
+            )
+
 
 def _binned(values: Floats, count: int | None) -> Floats:
     """Exactly `count` values with the same minimum. A mesh made for other values has other nodes."""
@@ -100,7 +132,10 @@ def respond(result: TunnelResult, reference: Site, *, tables: bool = True) -> Re
         largest_of=found.largest_of,
         least_of=found.least_of,
         warnings=result_warnings(result, found.utilisations, found.bolts) if tables else (),
-        tables=result_tables(result, found.utilisations, found.ratios, found.bolts) if tables else {},
+        tables=result_tables(result, found.utilisations, found.ratios, found.bolts)
+        | _in_time(result, reference)
+        if tables
+        else {},
         detail=result,
         collapse=result.failure if result.collapsed else "",
     )
@@ -115,35 +150,77 @@ def gather(result: TunnelResult, reference: Site, only: Collection[str] | None =
         found.outputs["safety.factor"] = min(factors)
     if result.analysis is None:
         return found
-    if section.lining and found.wants("lining."):
-        found.utilisations = _lining(found, result, reference)
-    _ground(found, result, reference)
+    _of_stage(found, result, reference, -1)
     if can_collapse(section) and found.wants("tunnel.collapse_margin"):
         found.ratios = movement_ratios(result)
         margins = found.least_of["tunnel.collapse_margin"] = collapse_margins(found.ratios)
         found.outputs["tunnel.collapse_margin"] = float(margins.min())
-    for building in section.buildings:
-        if found.wants(f"{building.name}."):
-            _building(found, result, building)
-    for _, _, row in bolt_rows(section):
-        if found.wants(f"{row.name}."):
-            _bolts(found, row, found.bolts.setdefault(row.name, row_forces(result, row)))
+    for label, (stage, unbuilt) in labelled_stages(section).items():
+        names = [name for name in _stage_units(section, unbuilt) if only is None or f"{name}.{label}" in only]
+        found.adopt(_of_stage(Outputs(names), result, reference, stage), label)
     return found
 
 
-def _ground(found: Outputs, result: TunnelResult, reference: Site) -> None:
+def _of_stage(found: Outputs, result: TunnelResult, reference: Site, stage: int) -> Outputs:
+    section = result.section
+    if section.lining and found.wants("lining."):
+        found.utilisations = _lining(found, result, reference, stage)
+    _ground(found, result, reference, stage)
+    if section.has_undrained_layers and found.wants("tunnel.excess"):
+        _excess_pressure(found, result, stage)
+    for building in section.buildings:
+        if found.wants(f"{building.name}."):
+            _building(found, result, building, stage)
+    for _, _, row in bolt_rows(section):
+        if found.wants(f"{row.name}."):
+            _bolts(found, row, found.bolts.setdefault(row.name, row_forces(result, row, stage)))
+    return found
+
+
+def _in_time(result: TunnelResult, reference: Site) -> dict[str, Table]:
+    """The outputs during the stages that consolidate."""
+    if result.analysis is None or not result.section.consolidates:
+        return {}
+    section, rows = result.section, []
+    units = {name: unit for name, unit in _stage_units(section).items() if not name.startswith(_NOT_IN_TIME)}
+    for index, name in enumerate(result.stage_names):
+        unbuilt = [row for row, stage in result.sequence.bolted.items() if stage > index]
+        unbuilt += ["lining"] * (not result.sequence.standing(index))
+        wanted = [name for name in units if name.partition(".")[0] not in unbuilt]
+        for days, then in result.timeline(index):
+            found = _of_stage(Outputs(wanted), then, reference, -1).outputs
+            row = {"stage": name, DAYS_IN_STAGE: days, TIME: start_of(result.sequence, index) + days}
+            rows.append(row | {_heading(key, unit): found.get(key, math.nan) for key, unit in units.items()})
+    return {AGAINST_TIME: from_rows(rows)} if rows else {}
+
+
+def _heading(name: str, unit: str) -> str:
+    return f"{name} [{unit}]" if unit else name
+
+
+def _excess_pressure(found: Outputs, result: TunnelResult, stage: int) -> None:
+    corners = result.undrained_corners(stage)
+    pressure = result.state(stage).excess_pressure[corners] if len(corners) else np.zeros(1)
+    found.largest("tunnel.excess_pressure_max", pressure, count=_EXCESS_BRANCHES)
+    found.least_of["tunnel.excess_pressure_min"] = _binned(pressure, _EXCESS_BRANCHES)
+    found.outputs["tunnel.excess_pressure_min"] = float(pressure.min()) + 0.0
+
+
+def _ground(found: Outputs, result: TunnelResult, reference: Site, stage: int) -> None:
     openings = [profile.name for profile in result.section.profiles.values()]
     for name in openings:
         if found.wants(*(keys := [f"{name}.{key}" for key in _OPENING])):
-            loss = result.swept_area(f"profile:{name}") / result.opening_area(name)
-            found.outputs.update(zip(keys, (*result.closure(name), loss), strict=True))
+            loss = result.swept_area(f"profile:{name}", stage) / result.opening_area(name)
+            found.outputs.update(zip(keys, (*result.closure(name, stage), loss), strict=True))
     if not found.wants("surface."):
         return
-    found.largest("surface.settlement", result.trough()[1], count=2 * len(reference.mesh.line("surface")) + 1)
+    found.largest(
+        "surface.settlement", result.trough(stage)[1], count=2 * len(reference.mesh.line("surface")) + 1
+    )
     if area := sum(result.opening_area(name) * result.site.copies(name) for name in openings):
-        found.outputs["surface.volume_loss"] = result.swept_area(GROUND_SURFACE) / area
+        found.outputs["surface.volume_loss"] = result.swept_area(GROUND_SURFACE, stage) / area
         if found.wants("surface.peck"):
-            deepest, width, volume = result.reading(peck_curve, -1).tolist()
+            deepest, width, volume = result.reading(peck_curve, stage).tolist()
             found.outputs |= {"surface.peck_settlement": deepest, "surface.peck_width": width}
             found.outputs["surface.peck_volume_loss"] = volume / area
 
@@ -160,9 +237,11 @@ def lining_checks(result: TunnelResult, stages: tuple[int, ...]) -> Floats:
     return section_checks(together, result.cross_sections(together))
 
 
-def _lining(found: Outputs, result: TunnelResult, reference: Site) -> dict[int, Floats]:
-    """Returns the utilisation of every section, by stage."""
-    stages = {i: forces for i in range(len(result.stage_names)) if (forces := result.lining(i)) is not None}
+def _lining(found: Outputs, result: TunnelResult, reference: Site, stage: int) -> dict[int, Floats]:
+    """Returns the utilisation of every section, by stage: of all up to `stage`, or of the last one lined."""
+    lined = [index for index in range(result.index(stage) + 1) if result.sequence.standing(index)]
+    every = found.wants("lining.margin_every_stage", "lining.utilisation_every_stage")
+    stages = {i: forces for i in (lined if every else lined[-1:]) if (forces := result.lining(i))}
     counts = {
         i: 2 * sum(len(reference.mesh.line(m.name)) for m in forces.members) for i, forces in stages.items()
     }
@@ -179,10 +258,8 @@ def _lining(found: Outputs, result: TunnelResult, reference: Site) -> dict[int, 
     checks = result.reading(lining_checks, tuple(stages))
     margins, utilisations, smooth = checks[0], checks[1], checks[2:]
     edges = np.cumsum([len(forces.N) for forces in stages.values()])
-    for suffix, start, size in (
-        ("", edges[-1] - len(final.N), count),
-        ("_every_stage", 0, sum(counts.values())),
-    ):
+    spans = [("", edges[-1] - len(final.N), count), ("_every_stage", 0, sum(counts.values()))]
+    for suffix, start, size in spans[: 1 + every]:
         found.outputs[f"lining.margin{suffix}"] = float(margins[start:].min())
         found.components[f"lining.margin{suffix}"] = np.ravel([_binned(row[start:], size) for row in smooth])
         found.largest(f"lining.utilisation{suffix}", utilisations[start:], count=size)
@@ -198,8 +275,8 @@ def _bolts(found: Outputs, row: BoltRow, forces: RowForces) -> None:
         )
 
 
-def _building(found: Outputs, result: TunnelResult, building: Building) -> None:
-    name, moved = building.name, result.building(building.name)
+def _building(found: Outputs, result: TunnelResult, building: Building, stage: int) -> None:
+    name, moved = building.name, result.building(building.name, stage)
     found.largest(f"{name}.inclination", moved.tilt, -moved.tilt)
     slopes = moved.distortions + moved.tilt
     found.largest(f"{name}.steepest_slope", slopes, -slopes)

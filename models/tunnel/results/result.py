@@ -1,7 +1,7 @@
 """The state of a tunnel after each stage."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,11 +17,13 @@ from ....fem.solver.analysis import Results
 from ....fem.symmetry import HalfModel
 from ...reinforcement import Reinforcement
 from ..inputs.section import SectionInput
+from ..inputs.staging import Stage
 from ..setup.bolts import bolt_rows, side_shapes
 from ..setup.foundations import GROUND_SURFACE
 from ..setup.sequence import AT_REST, Sequence
 from ..setup.site import Site
 from .lining import LiningForces, lining_forces
+from .water import Piezometer, moments, undrained_corners
 
 
 def line_axis(mesh: Mesh, line: str) -> LinePoints:
@@ -226,7 +228,7 @@ class TunnelResult:
         Returns:
             Those of every section; None where no lining stands.
         """
-        return self._linings[self.index(stage)]
+        return self._lining_at(self.index(stage))
 
     def yielded(self, part: str, stage: str | int = -1) -> Indices:
         """All the ways in which each point of a part has yielded, in any load step so far.
@@ -253,6 +255,67 @@ class TunnelResult:
         """
         spacing = next(row.spacing for _, _, row in bolt_rows(self.section) if row.name == name)
         return spacing * self.state(stage).stress(f"bolts:{name}")[..., 0]
+
+    def undrained_corners(self, stage: str | int = -1) -> Indices:
+        """The corner nodes of the undrained ground that stands in a `stage`, which carry its pressure."""
+        return undrained_corners(self.section, self.site, self.sequence.opened[self.index(stage)])
+
+    def excess_pressure_at(self, x: float, y: float, stage: str | int = -1) -> float:
+        """The pore pressure in excess of the steady one, at a point of the ground.
+
+        Args:
+            x: In m.
+            y: Its level, in m.
+            stage: Its name or position; by default the last.
+
+        Returns:
+            In kPa, compression positive. It is 0 in a drained layer.
+        """
+        return Piezometer(self.section, self.sequence, self.site, self.index(stage), x, y).excess(
+            self.state(stage)
+        )
+
+    def pore_pressure_at(self, x: float, y: float, stage: str | int = -1) -> float:
+        """What a piezometer reads: the steady pore pressure and its excess.
+
+        Args:
+            x: In m.
+            y: Its level, in m.
+            stage: Its name or position; by default the last.
+
+        Returns:
+            In kPa, compression positive.
+        """
+        piezometer = Piezometer(self.section, self.sequence, self.site, self.index(stage), x, y)
+        return piezometer.steady() + piezometer.excess(self.state(stage))
+
+    def until(self, stage: str | int) -> "TunnelResult":
+        """This result without the stages after a `stage`, which is given by name or position."""
+        return self._ending_in(self.index(stage), self.state(stage))
+
+    def timeline(self, stage: str | int = -1) -> list[tuple[float, "TunnelResult"]]:
+        """The states during a stage that consolidates, from just after its other changes.
+
+        Args:
+            stage: Its name or position; by default the last.
+
+        Returns:
+            Pairs of the days since the stage began and a result that ends then; none for any other stage.
+            The last days of full consolidation are infinite. Only the last result has the ground's stresses.
+        """
+        index = self.index(stage)
+        found = moments(self.section, self.sequence, index, self._states)
+        return [(days, self._ending_in(index, state, so_far)) for days, state, so_far in found]
+
+    def _ending_in(self, index: int, state: StageResult, stage: Stage | None = None) -> "TunnelResult":
+        sequence, count = self.sequence, index + 1
+        stages = (*sequence.stages[:index], stage or sequence.stages[index])
+        shorter = replace(
+            sequence, stages=stages, relaxing=sequence.relaxing[:count], opened=sequence.opened[:count]
+        )
+        result = replace(self, sequence=shorter)
+        vars(result)["_states"] = self._states | {stages[-1].name: state}
+        return result
 
     def capacity(
         self, thickness: Floats, strength: Floats, steel: Reinforcement | None = None
@@ -296,8 +359,11 @@ class TunnelResult:
         return {each.name: model.unfolded(each) if isinstance(model, HalfModel) else each for each in states}
 
     @cached_property
-    def _linings(self) -> list[LiningForces | None]:
-        return [
-            lining_forces(self.section, self.sequence, self.site.mesh, self.state(stage), stage)
-            for stage in range(len(self.sequence.stages))
-        ]
+    def _linings(self) -> dict[int, LiningForces | None]:
+        return {}
+
+    def _lining_at(self, index: int) -> LiningForces | None:
+        if index not in self._linings:
+            forces = lining_forces(self.section, self.sequence, self.site.mesh, self.state(index), index)
+            self._linings[index] = forces
+        return self._linings[index]

@@ -11,6 +11,8 @@ MOVEMENT_RATIO = "movement / limit"
 LARGEST_MOMENT = "M max [kNm/m]"
 HINGES = "sections at a hinge"
 YIELDED = "yielded"
+LABEL = "label"
+AGAINST_TIME, DAYS_IN_STAGE, TIME = "Against time", "days in stage", "time [days]"
 _CAPPED_BY_HINGES = ("lining.m_max", "lining.n_min", "lining.q_max")
 _CAPACITY = {"margin", "utilisation"}
 
@@ -36,7 +38,10 @@ def capped_outputs(tables: Mapping[str, Table]) -> dict[str, str]:
 
 def unchecked_lining(used: Collection[str], stages: Table) -> str:
     """A sentence on the stages whose lining no limit state checks, given the outputs that they use."""
-    of_lining = {name.removeprefix("lining.") for name in used if name.startswith("lining.")}
+    parts = [name.split(".") for name in used if name.startswith("lining.")]
+    of_lining = {name for _, name, *label in parts if not label}
+    kinds = _CAPACITY if "utilisation" in stages else {name for _, name, *_ in parts}
+    stages = _without_labels(stages, {own[2] for own in parts if own[2:] and own[1] in kinds})
     has_check = any("." not in name for name in used)  # a user's own, which may read any stage
     if any(name.endswith("_every_stage") for name in of_lining):
         return ""
@@ -47,6 +52,13 @@ def unchecked_lining(used: Collection[str], stages: Table) -> str:
     names, worst = _unchecked(stages, "utilisation", bool(of_lining & _CAPACITY))
     against = " against fc" if has_check or of_lining - _CAPACITY else ""
     return names and f"Not checked{against}: the lining in {names}, with a utilisation of up to {worst:.3g}."
+
+
+def _without_labels(stages: Table, labels: Collection[str]) -> Table:
+    if not labels or LABEL not in stages:
+        return stages
+    kept = [index for index, own in enumerate(stages[LABEL]) if set(own.split(", ")).isdisjoint(labels)]
+    return {heading: [column[index] for index in kept] for heading, column in stages.items()}
 
 
 def _unchecked(stages: Table, heading: str, last_is_checked: bool) -> tuple[str, float]:

@@ -8,8 +8,9 @@ import numpy as np
 from ....coupling.model import Table, from_rows
 from ....fem.mesh import Floats
 from .bolts import RowForces
+from .labels import labelled_stages
 from .result import TunnelResult
-from .stages import HINGES, LARGEST_MOMENT, MOVEMENT_RATIO, YIELDED
+from .stages import HINGES, LABEL, LARGEST_MOMENT, MOVEMENT_RATIO, YIELDED
 
 
 def result_tables(
@@ -46,9 +47,17 @@ def _factor_heading(result: TunnelResult) -> str:
 
 
 def _stages(result: TunnelResult, utilisations: Mapping[int, Floats], ratios: list[Floats]) -> Table:
-    rows = []
+    rows, labelled = [], labelled_stages(result.section)
     for stage, name in enumerate(result.stage_names):
         row: dict[str, Any] = {"stage": name, "settlement [mm]": 1000 * result.trough(stage)[1].max()}
+        if labelled:
+            row[LABEL] = ", ".join(
+                label for label, own in labelled.items() if result.index(own.stage) == stage
+            )
+        if result.section.has_undrained_layers:
+            excess = result.state(stage).excess_pressure[result.undrained_corners(stage)]
+            least, largest = (excess.min(), excess.max()) if len(excess) else (0.0, 0.0)
+            row |= {"excess pressure max [kPa]": largest + 0.0, "min [kPa]": least + 0.0}
         if ratios:
             row[MOVEMENT_RATIO] = ratios[stage].max()
         if forces := result.lining(stage):

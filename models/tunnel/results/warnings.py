@@ -10,11 +10,14 @@ from ...code_checks import eccentricity_warning
 from ..inputs.profile import drawing_warnings
 from ..setup.bearing import bearing_warnings
 from ..setup.bolts import bolt_rows
+from ..setup.clay_warnings import clay_warnings
 from ..setup.continuum import is_regularised
 from ..setup.foundations import mirrored_nodes
 from ..setup.ignored import input_warnings
 from ..setup.properties import material
+from ..setup.sequence import INITIAL
 from .bolts import RowForces
+from .collapse import free_field
 from .extent import extent_warnings
 from .lining import joined
 from .punching import punching_warnings
@@ -38,6 +41,7 @@ def result_warnings(
     checks = (
         _drawings,
         _inputs,
+        _clay,
         _safety,
         _unreal_support,
         _water_level,
@@ -123,10 +127,15 @@ def _inputs(result: TunnelResult) -> Iterator[str]:
     return input_warnings(result.section, result.sequence, result.site)
 
 
+def _clay(result: TunnelResult) -> Iterator[str]:
+    return clay_warnings(result.section, result.sequence, result.site)
+
+
 def _large_movement(result: TunnelResult) -> Iterator[str]:
     if result.analysis is None or not result.site.radius:
         return
-    largest = np.hypot(*result.displacement().T)[result.site.mesh.region("ground")].max()
+    nodes = result.site.mesh.region("ground").ravel()
+    largest = np.hypot(*(result.displacement()[nodes] - free_field(result, nodes, -1)).T).max()
     if largest > max(_SMALL_DISPLACEMENT, result.section.movement_limit) * 2 * result.site.radius:
         yield (
             f"The ground moves by up to {1000 * largest:.0f} mm, {largest / (2 * result.site.radius):.1%} of "
@@ -168,8 +177,18 @@ def _safety(result: TunnelResult) -> Iterator[str]:
         if round(factor, 2) < 1 and not result.failure:
             found = f'Stage "{stage}" has a factor of safety of {factor:.3g}'
             yield f"{found}, though the ordinary analysis stands."
-    if result.section.safety and result.section.non_associated:
+    if result.section.safety and flow_matters(result):
         yield _FLOW[result.section.safety.flow]
+
+
+def flow_matters(result: TunnelResult) -> bool:
+    """Whether the factors of safety depend on the flow rule. Those of undrained ground rest on su."""
+    section = result.section
+    checked = [stage for stage in result.sequence.stages if stage.name in result.factors]
+    if any(stage.name == INITIAL or stage.consolidate is not None for stage in checked):
+        return section.non_associated
+    drained = tuple(layer for layer in section.layers if not layer.is_undrained)
+    return section.model_copy(update={"layers": drained}).non_associated
 
 
 def _unreal_support(result: TunnelResult) -> Iterator[str]:

@@ -7,7 +7,7 @@ from ..inputs.staging import FULL, Stage
 from .sequence import Sequence
 
 LEAST_STEPS = 4  # a stage that consolidates takes the time steps of so many load steps, or more
-_FIRST_DAY = 1.0  # fresh concrete takes its first load at this age, at most
+FIRST_DAY = 1.0  # fresh concrete takes its first load at this age, at most
 _MATURE = 36_500.0  # days, after which concrete hardly changes
 
 
@@ -26,7 +26,7 @@ def period_ends(section: SectionInput, sequence: Sequence, index: int) -> list[f
         return [duration]
     youngest = max(members, key=lambda member: member.built)
     span, start = duration / (1 + duration / _MATURE), sequence.age(youngest, index - 1)
-    first = [span / (2 + span / _FIRST_DAY)] if youngest.built == index else []
+    first = [span / (2 + span / FIRST_DAY)] if youngest.built == index else []
     count = max(load_steps(section, stage), LEAST_STEPS)
     ages = np.geomspace(start + sum(first), start + span, count + 1)
     return [*first, *(ages[1:-1] - start).tolist(), duration]
@@ -41,5 +41,11 @@ def period_days(stage: Stage, ends: list[float]) -> list[float | str | None]:
     """For how long the water flows in each period."""
     if stage.consolidate is None:
         return [None]
-    days: list[float | str | None] = np.diff(ends, prepend=0.0).tolist()
-    return [*days[:-1], FULL] if stage.consolidate == FULL else days
+    days = np.diff(ends, prepend=0.0).tolist()
+    return [*days[:-1], FULL if stage.consolidate == FULL else days[-1]]
+
+
+def start_of(sequence: Sequence, index: int) -> float:
+    """The days that have passed before a stage; infinite after full consolidation."""
+    earlier = sequence.stages[:index]
+    return sum(np.inf if stage.consolidate == FULL else stage.duration or 0.0 for stage in earlier)

@@ -1,10 +1,15 @@
 """From the tables of a section to the geometry that is meshed."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
+from itertools import groupby
+
+import numpy as np
 
 from ....coupling.errors import InputError
 from ....fem.meshing import Cavity, Grading, Ground, Level, Path
+from ....fem.meshing.ground import Drain
+from ....fem.meshing.levels import heights
 from ....fem.meshing.profiles import clipped, snapped
 from ...spec import inside
 from ..inputs.names import geometry_errors
@@ -19,6 +24,11 @@ from .symmetry import check_mirrored_ground
 
 _LINING_ELEMENTS = 166  # around the profile, by default
 _SURFACE_ELEMENTS = 60  # across a model without a profile, by default
+_LEVEL_ELEMENTS = 30  # along the longer side of level ground that consolidates
+# At a drain, elements are this many times shorter than the way that the water has to go. That gives
+# Terzaghi's settlement within 1 % from a time factor of 0.05.
+_ACROSS_PATH, _DRAIN_GROWTH = 22, 0.12
+_ALONG_DRAIN, _ALONG_DRAIN_OVER_TUNNEL = 1000, 120  # the most elements across the model, for a thin layer
 _BAND_ELEMENTS = 3.3  # times the size at the lining: five default lengths, so that a band spans two elements
 _COARSE_GROWTH = 0.7  # distorted triangles cost little accuracy where the answer is corrected anyway
 
@@ -43,7 +53,7 @@ def ground_of(section: SectionInput) -> Ground:
     assert section.width is not None
     half = section.width / 2
     cavities = tuple(_cavity(section, path, profile, surface) for path, profile in section.profiles.items())
-    size = section.mesh.size or default_size(cavities, section.width)
+    size = section.mesh.size or _default_size(section, cavities, section.width, surface, layers[-1][1])
     bands = _BAND_ELEMENTS if is_regularised(section) else None
     grading = Grading(size, section.mesh.doubling, section.mesh.surface, bands)
     if isinstance(section.mesh, CoarseLevel):
@@ -55,13 +65,45 @@ def ground_of(section: SectionInput) -> Ground:
     )
     if section.symmetric:
         check_mirrored_ground(section, ground)
-    return ground
+    return replace(ground, drains=tuple(_drains(section, ground))) if section.consolidates else ground
 
 
-def default_size(cavities: Iterable[Cavity], width: float) -> float:
+def default_size(section: SectionInput, ground: Ground) -> float:
     """The element size at the lining, in m."""
-    lengths = [cavity.profile.length / _LINING_ELEMENTS for cavity in cavities]
-    return min(lengths, default=width / _SURFACE_ELEMENTS)
+    width, base = ground.right - ground.left, ground.layers[-1][1]
+    return _default_size(section, ground.cavities, width, ground.surface, base)
+
+
+def _default_size(
+    section: SectionInput, cavities: Sequence[Cavity], width: float, surface: Level, base: Level
+) -> float:
+    if cavities:
+        return min(cavity.profile.length / _LINING_ELEMENTS for cavity in cavities)
+    if not section.consolidates:
+        return width / _SURFACE_ELEMENTS
+    # Time steps are costly, and level ground or a narrow column varies little from side to side.
+    longer = max(width, float(np.ptp(heights([surface, base], -width / 2, width / 2)[1])))
+    return longer / (_SURFACE_ELEMENTS if section.surface or section.buildings else _LEVEL_ELEMENTS)
+
+
+def _drains(section: SectionInput, ground: Ground) -> Iterator[Drain]:
+    """The boundaries through which each run of undrained layers consolidates, with their grading."""
+    width, scale = ground.right - ground.left, ground.grading.size / default_size(section, ground)
+    least = width / (_ALONG_DRAIN_OVER_TUNNEL if ground.cavities else _ALONG_DRAIN)
+    growth = min(scale * _DRAIN_GROWTH * (2 if ground.cavities else 1), ground.grading.steepest)
+    curves = ["surface", *(f"layer:{name}" for name, _ in ground.layers[:-1]), "base"]
+    draining, thicknesses, top = (*curves[1:-1], *section.drains), ground.thicknesses()[1], 0
+    for is_undrained, run in groupby(layer.is_undrained for layer in section.layers):
+        bottom = top + len(list(run))
+        ends = [(curves[k], away) for k, away in ((top, 1j), (bottom, -1j)) if curves[k] in draining]
+        if is_undrained and ends:
+            path = float(thicknesses[top:bottom].sum(axis=0).max()) / len(ends)
+            size = scale * max(path / _ACROSS_PATH, least)
+            yield from (Drain(curve, size, growth, away) for curve, away in ends)
+        top = bottom
+    if "sides" in section.drains:
+        size = scale * width / 2 / _ACROSS_PATH
+        yield from (Drain("left", size, growth, -1), Drain("right", size, growth, 1))
 
 
 def _cavity(section: SectionInput, path: str, profile: Profile, surface: Level) -> Cavity:

@@ -45,7 +45,7 @@ def with_another_mesh(section: SectionInput, site: Site) -> tuple[SectionInput, 
         update, ratio = {"subdivisions": section.mesh.subdivisions + 1}, 2.0
     else:
         size = site.ground.grading.size
-        coarseness = size / default_size(site.ground.cavities, site.ground.right - site.ground.left)
+        coarseness = size / default_size(section, site.ground)
         is_fine = coarseness < 1 / _MESH_RATIO
         ratio = 1 / _MESH_RATIO if is_fine else max(_MESH_RATIO, coarseness / _MESH_RATIO)
         update = {"size": size / ratio}
@@ -63,7 +63,7 @@ def with_a_coarse_mesh(
     if site.ground is None:
         return None
     size = site.ground.grading.size
-    limit = _COARSEST_WITH_LEVELS * default_size(site.ground.cavities, site.ground.right - site.ground.left)
+    limit = _COARSEST_WITH_LEVELS * default_size(section, site.ground)
     if forms_bands(at_means):
         limit *= min(internal_length(at_means, site.mesh) / default_internal_length(at_means, site.mesh), 1)
     if size > limit:

@@ -228,7 +228,7 @@ def _tells_lined_from_bare(section: SectionInput) -> bool:
 
 def _lined_and_bare(sequence: Sequence, lines: Mapping[str, Indices]) -> dict[str, Indices]:
     """The two parts of each stage's line `open`."""
-    found = {}
+    found: dict[str, Indices] = {}
     for index in range(len(sequence.stages)):
         sides = lines[f"open:{index}"]
         built = np.concatenate([_NO_SIDES, *(lines[member.name] for member in sequence.standing(index))])

@@ -151,7 +151,11 @@ def typical_layer(section: SectionInput, index: int) -> Layer:
     if not varying_numbers(layer):
         return layer
     with inside(f"layers[{index}]"):
-        return layer.at(strata(section).probes[index].take(_PROBES // 2))
+        return layer.at(typical_place(section, index))
+
+
+def typical_place(section: SectionInput, index: int) -> Places:
+    return strata(section).probes[index].take(_PROBES // 2)
 
 
 def typical_law(section: SectionInput, index: int) -> Material:
@@ -160,5 +164,5 @@ def typical_law(section: SectionInput, index: int) -> Material:
     try:
         return layer.law()
     except InputError as error:
-        place = strata(section).probes[index].take(_PROBES // 2)
+        place = typical_place(section, index)
         raise InputError(f"{error.message} {where(place)}", error.field).within(f"layers[{index}]") from None

@@ -63,6 +63,7 @@ def _hardening_moduli(layer: Layer, stress: Parameter) -> tuple[Any, Any]:
         pref = fem.HardeningSoil.pref if layer.pref is None else layer.pref
         m = fem.HardeningSoil.m if layer.m is None else layer.m
         stiffening = ((stress + apex) / (pref + apex)) ** m
+    assert layer.Eur is not None
     has_cap = layer.Eoed is not None and layer.su is None
     Eoed = layer.Eoed if has_cap else layer.Eur * (1 - nu) / ((1 + nu) * (1 - 2 * nu))
     return stiffening * layer.Eur, stiffening * Eoed

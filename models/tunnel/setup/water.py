@@ -161,7 +161,7 @@ def _seepage(section: SectionInput, sequence: Sequence, site: Site, index: int, 
     heads = dict.fromkeys(["surface"] * flooded + border_drains(section), table)
     drain, leak = open_drain(section, site, index), leaking_line(section, site, index)
     leaks = {}
-    if lining and leak:
+    if leak and lining and lining.permeability:
         leaks[leak] = lining.permeability / lining_thickness(sequence, site, index)[:, 0]
 
     def solve() -> Seepage:

@@ -1,0 +1,90 @@
+"""Warnings for layers of clay whose numbers would not mean what an engineer takes them to."""
+
+from collections.abc import Iterator
+from math import radians, sin
+
+import numpy as np
+
+from ....fem.materials.base import STATE_WIDTH
+from ....fem.materials.undrained import undrained_strength
+from ..inputs.ground import Layer
+from ..inputs.section import SectionInput
+from .at_rest import effective_stress
+from .overburden import Overburden
+from .sequence import Sequence
+from .site import Site
+from .strata import typical_layer, typical_place
+
+_INCOMPRESSIBLE = 0.48  # Poisson's ratios from here up are those of undrained ground
+# su / (effective vertical stress) = 0.22 OCR^0.8, as mobilised in the field (Ladd 1991; Mesri 1975).
+_STRENGTH_RATIO, _OCR_EXPONENT = 0.22, 0.8
+# Times that su. The scatter of clays is about a quarter. A cap rightly gives the strength of compression in
+# plane strain, which is some 1.5 times the mean over a slip surface. A low su errs on the safe side.
+_TOO_STRONG, _TOO_STRONG_WITH_CAP, _TOO_WEAK = 1.25, 1.9, 1 / 3
+_LEAST_STRESS = 10.0  # kPa; nearer to the surface, drying and roots set the strength
+
+
+def clay_warnings(section: SectionInput, sequence: Sequence, site: Site) -> Iterator[str]:
+    """Each layer is judged halfway down, with the variables at their means."""
+    if not any(layer.is_undrained or layer.su is not None for layer in section.layers):
+        return
+    at_means = section.model_copy(update={"layers": site.layers_at_means})
+    for index, name in enumerate(section.layer_names):
+        layer, start = typical_layer(at_means, index), f'layers[{index}], "{name}",'
+        if layer.su is not None and not layer.is_undrained and layer.poisson < _INCOMPRESSIBLE:
+            yield (
+                f"{start} has su but is drained, so it is analysed in total stresses, and with nu = "
+                f'{layer.poisson:.3g} it changes its volume. Set drainage = "undrained", or nu = 0.495.'
+            )
+        if layer.is_undrained and len(sequence.stages) > 1:
+            yield from (f"{start} {text}" for text in _undrained(at_means, site, index, layer))
+
+
+def _undrained(section: SectionInput, site: Site, index: int, layer: Layer) -> Iterator[str]:
+    if section.consolidates and layer.su is not None:
+        yield (
+            "keeps its su while it consolidates: it neither gains strength under a load nor softens as it "
+            "swells. For the long term, give c and phi."
+        )
+    if section.consolidates and layer.poisson >= _INCOMPRESSIBLE:
+        yield (
+            f"has nu = {layer.poisson:.3g}, so it hardly changes its volume as it consolidates. Give the "
+            "effective E and nu: the water is added to them."
+        )
+    if layer.psi:
+        yield (
+            f"is undrained with psi = {layer.psi:.3g}, so its suction and its strength grow without bound, "
+            "and it cannot collapse. Set psi = 0, or give su."
+        )
+    if layer.phi:
+        yield from _implied_strength(section, site, index, layer)
+
+
+def _implied_strength(section: SectionInput, site: Site, index: int, layer: Layer) -> Iterator[str]:
+    place = typical_place(section, index)
+    point = np.array([[place.x, place.y]])
+    vertical = float(effective_stress(section, Overburden(site, point, ("typical", *point[0])))[0])
+    if vertical < _LEAST_STRESS:
+        return
+    law, K0, state = layer.law(), float(layer.rest_ratio_under(vertical)), np.zeros((1, STATE_WIDTH))
+    state[0, :4] = -K0 * vertical, -vertical, 0.0, -K0 * vertical
+    law.initialise(law.parameters(), state)
+    su, OCR = float(undrained_strength(law, state)[0]), _overconsolidation(layer, vertical, K0)
+    usual = _STRENGTH_RATIO * OCR**_OCR_EXPONENT * vertical
+    found = (
+        f"has an undrained strength of {su:.3g} kPa at a depth of {float(place.depth):.3g} m, by its "
+        f"effective parameters. Clay with OCR = {OCR:.2g} under an effective stress of {vertical:.3g} kPa "
+        f"has about {usual:.3g} kPa (0.22 OCR^0.8 times that stress)."
+    )
+    if su > (_TOO_STRONG if layer.Eoed is None else _TOO_STRONG_WITH_CAP) * usual:
+        yield f"{found} That su is implausibly high, and unsafe. Give the measured su, or the clay's OCR."
+    elif su < _TOO_WEAK * usual:
+        yield f"{found} That su is implausibly low. Give the measured su, or check OCR and K0."
+
+
+def _overconsolidation(layer: Layer, vertical: float, K0: float) -> float:
+    """As given, or else from K0 = K0nc OCR^sin(phi) (Mayne and Kulhawy 1982)."""
+    if layer.OCR is not None or layer.POP is not None:
+        return layer.OCR or 1 + (layer.POP or 0.0) / vertical
+    friction = sin(radians(max(layer.strength[1], 10.0)))
+    return max(K0 / (layer.K0nc or 1 - friction), 1.0) ** (1 / friction)
