@@ -9,6 +9,12 @@ if TYPE_CHECKING:
     from .api.study import Study, load_study
     from .api.variants import design, sweep
     from .files.rely import import_rely
+    from .output.field_plots import (
+        plot_beta_against_theta,
+        plot_field,
+        plot_field_sensitivity,
+        plot_realisations,
+    )
     from .output.plots import plot_convergence, plot_importance, plot_sweep
 
 # Imported on first use, so that `calotte --help` need not wait for numpy.
@@ -18,6 +24,12 @@ _EXPORTS = {
     ".api.study": ("Study", "load_study"),
     ".api.variants": ("design", "sweep"),
     ".files.rely": ("import_rely",),
+    ".output.field_plots": (
+        "plot_beta_against_theta",
+        "plot_field",
+        "plot_field_sensitivity",
+        "plot_realisations",
+    ),
     ".output.plots": ("plot_convergence", "plot_importance", "plot_sweep"),
 }
 
@@ -31,8 +43,12 @@ __all__ = [
     "design",
     "import_rely",
     "load_study",
+    "plot_beta_against_theta",
     "plot_convergence",
+    "plot_field",
+    "plot_field_sensitivity",
     "plot_importance",
+    "plot_realisations",
     "plot_sweep",
     "sweep",
 ]

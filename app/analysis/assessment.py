@@ -41,7 +41,8 @@ def assess(study: StudyDefinition, name: str, findings: Findings) -> AssessmentD
         verdict += ", with warnings"
     if result.seed is None and result.method != "form":
         result = replace(result, seed=study.analysis.seed)
-    table = design_values(study, form if form and form.converged else result)
+    there = verification.solution
+    table = design_values(study, form if form and form.converged else result, there.values if there else None)
     return AssessmentData(
         *(study, name, target, result, verdict, warnings, form, verification.solution, table),
         numerical_error=error.total if error else None,

@@ -9,6 +9,7 @@ from typing import Any
 from ...coupling.model import Model, Response, Table
 from ...reliability import FormResult, Result, sensitivities
 from ..study.definition import StudyDefinition
+from .ground import FieldFindings, field_findings, theta_table
 
 _MAX_SENSITIVE = 100  # Each sensitivity refits the correlations.
 
@@ -50,12 +51,41 @@ class AssessmentData:
         x = self.study.variables
         if not (isinstance(self.search, FormResult) and self.search.converged and len(x) <= _MAX_SENSITIVE):
             return {}
-        found = sensitivities(self.search, x)
+        found = {name: item for name, item in sensitivities(self.search, x).items() if name not in x.fields}
+        if not found:
+            return {}
         return {
             "variable": list(found),
             "d beta / d mean": [item.mean for item in found.values()],
             "d beta / d std": [item.std for item in found.values()],
         }
+
+    @cached_property
+    def fields(self) -> Mapping[str, FieldFindings]:
+        """What the design point says of each random field."""
+        names = self.study.variables.fields if self.likeliest.design_point else ()
+        return {name: field_findings(self.study, self.likeliest, self.geometry, name) for name in names}
+
+    @cached_property
+    def beta_against_theta(self) -> Table:
+        """Estimates of beta with every theta times a factor, from the adjoint at the design point."""
+        return theta_table(self.study, self.search)
+
+    @property
+    def likeliest(self) -> Result:
+        """The result whose design point is shown: that of the FORM search, or else the method's own."""
+        return self.search if self.search and self.search.converged else self.result
+
+    @property
+    def geometry(self) -> Mapping[str, Any]:
+        """The values in whose geometry a field is shown. The model has an answer there."""
+        return self.at_design_point.values if self.at_design_point else self.study.means
+
+    @property
+    def first_order_beta(self) -> float:
+        """That of plain FORM, before the correction that random fields get; NaN without a FORM search."""
+        search = self.likeliest
+        return search.first_order_beta if isinstance(search, FormResult) and search.converged else math.nan
 
     @property
     def beta(self) -> float:

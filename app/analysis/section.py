@@ -13,6 +13,7 @@ from ...reliability.approximation.planes import any_fails
 from ...reliability.result import reliability_index
 from ..study.definition import StudyDefinition
 from .coherence import coherent, probability_index
+from .collapse import direction_of
 from .results import AssessmentData, StudyResultData
 
 _WORST_FIRST = ("not met", "undecided", "met")
@@ -70,15 +71,22 @@ def _modes(study: StudyDefinition, states: Mapping[str, AssessmentData]) -> list
     return [states[name] for name in names if not set(definitions[name].parts) & set(names)]
 
 
+def _direction(state: AssessmentData) -> np.ndarray | None:
+    if state.study.variables.fields:
+        return direction_of(state.likeliest)
+    alpha = state.result.alpha or (state.search.alpha if state.search else {})
+    return np.array(list(alpha.values())) if alpha else None
+
+
 def _series(modes: list[AssessmentData], ultimate: list[AssessmentData]) -> tuple[float, bool]:
     """Beta of the planes of all modes, and whether it is only a lower bound, as it is where one has none."""
     betas = np.array([_least_beta(state) for state in modes])
     if not modes or np.isnan(betas).any():
         return math.nan, False
-    alphas = [state.result.alpha or (state.search.alpha if state.search else {}) for state in modes]
+    alphas = [_direction(state) for state in modes]
     is_exact = np.array([math.isfinite(state.beta) and state.converged for state in modes])
-    is_plane = is_exact & np.array([bool(alpha) for alpha in alphas])
-    planes = np.array([list(alphas[k].values()) for k in np.flatnonzero(is_plane)])
+    is_plane = is_exact & np.array([alpha is not None for alpha in alphas])
+    planes = np.array([alphas[k] for k in np.flatnonzero(is_plane)])
     pf = (any_fails(planes, betas[is_plane])[0] if is_plane.any() else 0.0) + ndtr(-betas[~is_plane]).sum()
     # What is certain to fail: the planes, or the likeliest mode.
     least = max(pf - ndtr(-betas[~is_plane]).sum(), ndtr(-betas[is_exact]).max(initial=0.0))

@@ -7,6 +7,7 @@ from typing import Any
 
 from ...coupling.model import Plot, Response, Table
 from ...fem.display import by_name, described, suggest_keys
+from ..analysis.ground import FieldFindings
 from ..analysis.results import AssessmentData, SolutionData, StudyResultData, SweepData
 from ..output.attachments import field_files, model_pictures
 from ..output.document import assessment_entry, result_document, sweep_document
@@ -89,6 +90,11 @@ class Assessment(AssessmentData):
     def sensitivities(self) -> Table:
         """How beta changes with each variable's mean and standard deviation, from the FORM search."""
         return by_name(super().sensitivities)
+
+    @cached_property
+    def fields(self) -> Mapping[str, FieldFindings]:
+        """What the design point says of each random field, such as its `design_value`."""
+        return by_name(super().fields)
 
     def to_dict(self) -> dict[str, Any]:
         """Returns this limit state's entry in result.json."""

@@ -10,8 +10,13 @@ from pathlib import Path
 from ...coupling.model import Plot
 from ...coupling.pictures import SharedPlot, picture
 from ...reliability import FormResult
+from ..analysis.ground import outline_of
 from ..analysis.results import AssessmentData, SolutionData
+from ..study.definition import StudyDefinition
+from .field_plots import plot_beta_against_theta, plot_field, plot_field_sensitivity, plot_realisations
 from .plots import plot_convergence, plot_importance
+
+_LEAST_DRAWN = 0.01  # the importance from which a field is drawn; the most important one always is
 
 
 def model_pictures(solution: SolutionData, draw: Callable[[Plot], bytes] = picture) -> dict[str, bytes]:
@@ -26,6 +31,33 @@ def charts(state: AssessmentData) -> dict[str, bytes]:
     if isinstance(state.search, FormResult) and state.search.history:
         found["Convergence"] = picture(partial(plot_convergence, state))
     return found
+
+
+def _can_be_drawn(study: StudyDefinition) -> list[str]:
+    """The fields that vary from point to point."""
+    x = study.variables
+    varying = (name for name, field in x.fields.items() if len(x.axes(name)) > 1 or field.has_trend)
+    return [name for name in varying if outline_of(study, study.means, name) is not None]
+
+
+def realisation_pictures(study: StudyDefinition) -> dict[str, bytes]:
+    return {
+        f"Realisations of {name}": picture(partial(plot_realisations, study, name))
+        for name in _can_be_drawn(study)
+    }
+
+
+def ground_pictures(state: AssessmentData) -> dict[str, bytes]:
+    """The random fields at a limit state's design point as PNG, by title."""
+    shares, plots = state.likeliest.importance, dict[str, Plot]()
+    names = sorted(_can_be_drawn(state.study) if state.fields else (), key=lambda name: -shares.get(name, 0))
+    for name in names[:1] + [name for name in names[1:] if shares.get(name, 0) >= _LEAST_DRAWN]:
+        plots[f"{name} at the design point"] = partial(plot_field, state, name)
+        if isinstance(state.search, FormResult) and state.search.converged:
+            plots[f"Sensitivity to {name}"] = partial(plot_field_sensitivity, state, name)
+    if state.beta_against_theta:
+        plots["Beta against theta"] = partial(plot_beta_against_theta, state)
+    return {title: picture(plot) for title, plot in plots.items()}
 
 
 def field_files(solution: SolutionData) -> dict[str, bytes]:

@@ -2,7 +2,10 @@
 
 from typing import Any
 
+from ...models.calibration.field_averages import FieldWeights
+from ...reliability import FormResult, RandomVector
 from ...reliability.result import strict_json
+from ..analysis.ground import depth_function
 from ..analysis.results import AssessmentData, StudyResultData, SweepData
 
 FORMAT = 1
@@ -20,11 +23,40 @@ def assessment_entry(state: AssessmentData) -> dict[str, Any]:
         "error_sources": state.error_sources,
         "stage": state.stage,
     }
+    entry["first_order_beta"] = strict_json(state.first_order_beta)
+    if state.study.variables.fields:
+        entry |= _about_fields(state)
     entry["design_values"] = state.design_values
     entry["sensitivities"] = state.sensitivities
     if there := state.at_design_point:
         entry["at_design_point"] = {"g": there.margins[state.name], "outputs": there.outputs}
     return entry
+
+
+def _about_fields(state: AssessmentData) -> dict[str, Any]:
+    """In the design point a field is one number, like any variable."""
+    study, point = state.study, dict(state.design_point)
+    depth = depth_function(study, state.geometry)
+    for name, field in study.variables.fields.items() if point else ():
+        point[name] = FieldWeights.of(state.likeliest, name, field, depth).average(point[name])
+    found: dict[str, Any] = {
+        "design_point": point,
+        "fields": state.fields,
+        "beta_against_theta": state.beta_against_theta,
+    }
+    if isinstance(state.result, FormResult):
+        found["correction_error"] = state.result.correction_error
+    return strict_json(found)
+
+
+def _fields_entry(x: RandomVector) -> dict[str, Any]:
+    grids = x.discretisation
+    fields = {
+        name: {"model": field.model, "theta": field.theta, "domain": field.domain}
+        | {"measurements": len(field.measurements), **grids[name]}
+        for name, field in x.fields.items()
+    }
+    return {"fields": fields, "standard_variables": x.dimension} if fields else {}
 
 
 def result_document(result: StudyResultData) -> dict[str, Any]:
@@ -44,6 +76,7 @@ def result_document(result: StudyResultData) -> dict[str, Any]:
         "limit_states": {name: assessment_entry(state) for name, state in result.limit_states.items()},
         "converged": result.converged,
         "runs": result.runs,
+        **_fields_entry(result.study.variables),
     }
     return strict_json(document | ({"design": result.design} if result.design else {}))
 

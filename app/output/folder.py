@@ -16,7 +16,7 @@ from ...coupling.model import Table
 from ...coupling.pictures import picture
 from ...coupling.runs.store import RunStore
 from ..analysis.results import SolutionData, StudyResultData, SweepData
-from .attachments import Attachments, Drawings, charts
+from .attachments import Attachments, Drawings, charts, ground_pictures, realisation_pictures
 from .document import result_document, sweep_document
 from .inputs import inputs
 from .plots import plot_sweep
@@ -92,13 +92,22 @@ def write_results(result: StudyResultData, out: Path, drawings: Drawings | None 
     at_means = drawn(result.means).pictures
     at_design_point = {name: drawn(state.at_design_point).pictures for name, state in states.items()}
     own = {name: charts(state) for name, state in states.items()}
+    ground = {name: ground_pictures(state) for name, state in states.items()}
+    samples = realisation_pictures(result.study) if result.has_answer else {}
     pictures = {"at_means": at_means, "at_design_point": at_design_point, "charts": own}
+    pictures |= {"ground": ground, "realisations": samples}
     page = render("report.html", result=result, inputs=inputs(result.study, result.means.values), **pictures)
     files = {REPORT: page.encode(), **_solution_files(result.means, drawn(result.means), "")}
+    files |= {f"plots/{stem}.png": samples[title] for title, stem in slugs(samples).items()}
     for name, place in slugs(states).items():
         if design_values := states[name].design_values:
             files[f"tables/{place}/design-values.csv"] = as_csv(design_values)
-        files |= {f"plots/{place}/{slug(title)}.png": data for title, data in own[name].items()}
+        if against_theta := states[name].beta_against_theta:
+            files[f"tables/{place}/beta-against-theta.csv"] = as_csv(against_theta)
+        own_pictures = own[name] | ground[name]
+        files |= {
+            f"plots/{place}/{stem}.png": own_pictures[title] for title, stem in slugs(own_pictures).items()
+        }
         if there := states[name].at_design_point:
             files |= _solution_files(there, drawn(there), f"{place}/")
     publish(out, result_document(result), files)

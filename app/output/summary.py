@@ -16,11 +16,13 @@ from rich.text import Text
 
 from ...coupling.model import Table
 from ..analysis.design_values import WHY_BELOW_ONE
-from ..analysis.results import StudyResultData, SweepData
+from ..analysis.results import AssessmentData, StudyResultData, SweepData
 from . import wording
+from .inputs import fields_table
 
 _SHOWN_ROWS = 60
 _SHOWN_VARIABLES = 8
+_ONLY_IN_REPORT = ("x [m]", "y [m]", "trend")
 
 
 def console(stderr: bool = False) -> Console:
@@ -82,6 +84,17 @@ def _show_design_values(screen: Console, title: str, table: Table) -> None:
         screen.print(printable(f"{', '.join(alike)}: the partial factor is {WHY_BELOW_ONE} {reason}."))
 
 
+def _show_limit_state(screen: Console, state: AssessmentData) -> None:
+    title = f"{state.name}: {', '.join(wording.facts(state))}"
+    if state.design_values:
+        _show_design_values(screen, title, wording.design_values(state))
+    else:
+        screen.print(f"\n{printable(title)}", style="bold")
+    if state.fields:
+        screen.print(printable(wording.field_note(state)))
+        show_table(screen, f"{state.name}: the fields at the design point", wording.field_findings(state))
+
+
 def show(result: StudyResultData) -> None:
     screen = console()
     screen.print(printable(result.study.title), style="bold underline")
@@ -92,12 +105,11 @@ def show(result: StudyResultData) -> None:
     for title, table in result.means.tables.items():
         if wording.length(table) <= wording.LONGEST_TABLE:
             show_table(screen, title, table)
-    for name, state in result.limit_states.items():
-        title = f"{name}: {', '.join(wording.facts(state))}"
-        if state.design_values:
-            _show_design_values(screen, title, wording.design_values(state))
-        else:
-            screen.print(f"\n{printable(title)}", style="bold")
+    if fields := fields_table(result.study):
+        shown = {heading: column for heading, column in fields.items() if heading not in _ONLY_IN_REPORT}
+        show_table(screen, "Random fields", shown)
+    for state in result.limit_states.values():
+        _show_limit_state(screen, state)
     warnings: dict[str, list[str]] = (
         {} if result.limit_states else {text: [] for text in result.means.warnings}
     )

@@ -84,12 +84,24 @@ def error_sources(state: AssessmentData) -> Table:
     return {"source": list(shares), "share, in beta": [round(share, 3) for share in shares.values()]}
 
 
+def is_corrected(state: AssessmentData) -> bool:
+    """Whether FORM's beta has been corrected for the many terms of random fields."""
+    result = state.result
+    return isinstance(result, FormResult) and result.converged and math.isfinite(result.correction_error)
+
+
+def first_order_text(state: AssessmentData) -> str:
+    return f"{state.first_order_beta:.2f}" if math.isfinite(state.first_order_beta) else "-"
+
+
 def verdicts(result: StudyResultData) -> Table:
     states = result.limit_states.values()
+    has_both = any(map(is_corrected, states))
     return {
         "limit state": [mode(state) for state in states],
         "method": [state.result.method for state in states],
         "beta": [beta_text(state) for state in states],
+        **({"first order": [first_order_text(state) for state in states]} if has_both else {}),
         "pf": [pf_text(state) for state in states],
         "target": [state.target for state in states],
         "verdict": [state.verdict for state in states],
@@ -126,6 +138,9 @@ def facts(state: AssessmentData) -> list[str]:
         found.append(f"{counted(result.samples, 'sample')} judged by a checked surrogate")
     if isinstance(result, FormResult) and result.iterations:
         found.append(counted(result.iterations, "gradient"))
+    if isinstance(result, FormResult) and is_corrected(state):
+        lines = counted(result.correction_lines, "line")
+        found.append(f"beta corrected by {lines} from {result.first_order_beta:.2f} to {result.beta:.2f}")
     if math.isfinite(result.cov):
         found.append(f"CoV of pf {result.cov:.2g}")
     if isinstance(result, FormResult) and abs(result.system_beta - result.beta) >= 0.005:
@@ -147,6 +162,40 @@ def design_values(state: AssessmentData) -> Table:
         heading: [round(value, 1) for value in column] if heading.endswith("[%]") else column
         for heading, column in state.design_values.items()
     }
+
+
+def field_findings(state: AssessmentData) -> Table:
+    found = state.fields.values()
+    places = [item.next_measurement for item in found]
+    table: dict[str, Any] = {
+        "field": list(state.fields),
+        "design value": [item.design_value for item in found],
+        "least": [item.least for item in found],
+        "largest": [item.largest for item in found],
+    }
+    if any(places):
+        table["measure next at x, y [m]"] = [f"{at[0]:z.1f}, {at[1]:z.1f}" if at else "-" for at in places]
+        table["which explains [%]"] = [round(100 * item.explained_variance, 1) for item in found]
+    if any(math.isfinite(item.discretisation_error) for item in found):
+        table["discretisation error in beta"] = [round(item.discretisation_error, 3) for item in found]
+    return table
+
+
+def field_note(state: AssessmentData) -> str:
+    """What the one number is that stands for a field."""
+    meanings = {
+        "sensitivity": "averages over the ground, weighted by the margin's sensitivity where that has its "
+        "prevailing sign",
+        "area": "plain averages over the domain, as the margin's sensitivity is not known",
+    }
+    names = {
+        how: [name for name, item in state.fields.items() if item.weighted_by == how] for how in meanings
+    }
+    return " ".join(
+        f"The mean and the design value of {', '.join(names[how])} are {meaning}."
+        for how, meaning in meanings.items()
+        if names[how]
+    )
 
 
 def length(table: Table) -> int:

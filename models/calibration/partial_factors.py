@@ -3,15 +3,16 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from ...coupling.errors import InputError, suggestion
 from ...coupling.model import Table
-from ...reliability import Distribution, FormResult, RandomVector, Result
+from ...reliability import Distribution, FormResult, RandomField, RandomVector, Realisation, Result
 from ...reliability.approximation.first_order import influence
+from .field_averages import DepthFunction, FieldWeights
 
 _FRACTILE = 0.05
 _NEGLIGIBLE = 0.01  # a variable with less influence, of 1 in all, has no unfavourable side to speak of
@@ -24,7 +25,8 @@ class ImpliedFactor:
     Attributes:
         variable: Its name.
         role: A "load" is unfavourable when large in magnitude, a "resistance" when small. With "none"
-            it hardly matters. That follows from the limit state alone, whatever the correlations.
+            it hardly matters. That follows from the limit state alone, whatever the correlations. A random
+            field is a "contrast" if it is unfavourable when large in one place and small in another.
         mean: Its mean.
         characteristic: The value that the factor applies to.
         design: Its value at the design point.
@@ -35,7 +37,7 @@ class ImpliedFactor:
     """
 
     variable: str
-    role: Literal["load", "resistance", "none"]
+    role: Literal["load", "resistance", "none", "contrast"]
     mean: float
     characteristic: float
     design: float
@@ -49,6 +51,7 @@ def implied_factors(
     variables: RandomVector,
     characteristic: Mapping[str, float] | None = None,
     beta: float | None = None,
+    depth: DepthFunction | None = None,
 ) -> tuple[ImpliedFactor, ...]:
     """The partial factors that a design point implies (EN 1990, Annex C).
 
@@ -59,9 +62,11 @@ def implied_factors(
             unfavourable side.
         beta: Moves the design point along its ray to this index: the factors of a design that would
             just meet it, if the sensitivities stayed the same.
+        depth: Gives the depths of points x and y, for a field with a trend; by default -y.
 
     Returns:
-        One entry for each random variable.
+        One entry for each random variable. The numbers of a random field are averages over the ground,
+        weighted by the margin's sensitivity. Without that they are plain averages, and imply no factor.
     """
     given = dict(characteristic or {})
     for name in given:
@@ -70,13 +75,25 @@ def implied_factors(
             raise InputError(f'"{name}" is no random variable. {hint}', "characteristic")
     if not (result.converged and math.isfinite(result.beta) and set(variables) <= set(result.design_point)):
         raise InputError("Partial factors need a converged result with a design point in these variables.")
-    distance = math.copysign(math.hypot(*variables.to_standard(result.design_point)), result.beta)
+    u = variables.to_standard(result.design_point)
+    sign = result.first_order_beta if isinstance(result, FormResult) and variables.fields else result.beta
+    distance = math.copysign(math.hypot(*u), sign)
     if abs(distance) < 1e-6:
         raise InputError("With beta = 0 the design point has no direction, so it implies no factors.")
-    shifts = np.array([float(x.to_normal(result.design_point[name])) for name, x in variables.items()])
-    influences, index = _influences(result, variables, shifts / distance), distance if beta is None else beta
-    factors = []
+    index, factors = distance if beta is None else beta, []
+    if variables.fields:
+        shifts, influences = variables.correlated(u), influence(variables, u / distance)
+    else:
+        shifts = np.array([float(x.to_normal(result.design_point[name])) for name, x in variables.items()])
+        influences = _influences(result, variables, shifts / distance)
     for k, (name, x) in enumerate(variables.items()):
+        if isinstance(x, RandomField):
+            weights, there = (
+                FieldWeights.of(result, name, x, depth),
+                variables.to_physical(u * (index / distance)),
+            )
+            factors.append(_implied_by_field(name, variables, weights, influences[k], there[name], given))
+            continue
         factor = _implied(name, x, influences[k], shifts[k] * (index / distance), given)
         if factor.factor < 1:
             factor = replace(
@@ -132,6 +149,37 @@ def _implied(name: str, x: Distribution, alpha: float, z: float, given: Mapping[
     if alpha * (x.median or nominal) > 0:
         return ImpliedFactor(name, "load", x.mean, nominal, design, fractile, ratio)
     return ImpliedFactor(name, "resistance", x.mean, nominal, design, fractile, 1 / ratio)
+
+
+def _implied_by_field(
+    name: str,
+    variables: RandomVector,
+    weights: FieldWeights,
+    alpha: float,
+    realisation: Realisation,
+    given: Mapping[str, float],
+) -> ImpliedFactor:
+    """The characteristic value is that of one point, which scatters more than the average does."""
+    mean, design = weights.average(variables.means[name]), weights.average(realisation)
+    found = ImpliedFactor(
+        name, "none", mean, given.get(name, mean), design, float(ndtr(weights.normal(realisation))), math.nan
+    )
+    is_uniform = len(variables.axes(name)) == 1
+    if abs(alpha) < _NEGLIGIBLE:
+        return found
+    if weights.is_contrast and not is_uniform:
+        return replace(found, role="contrast")
+    side = -weights.sign if weights.sign and not is_uniform else math.copysign(1, alpha)
+    nominal = float(given.get(name, weights.at_normal(-side * ndtri(_FRACTILE))))
+    is_load = side * (weights.at_normal(0.0) or nominal) > 0
+    ratio = design / nominal if design * nominal > 0 and (weights.sign or is_uniform) else math.nan
+    factor = ratio if is_load else 1 / ratio
+    note = (
+        "it matters too little" if is_uniform else "it is averaged over the ground, and scatters too little"
+    )
+    note += f" to reach its {'characteristic value' if name in given else 'fractile'}"
+    role: Any = "load" if is_load else "resistance"
+    return replace(found, role=role, characteristic=nominal, factor=factor, note=note if factor < 1 else "")
 
 
 def factor_table(factors: Sequence[ImpliedFactor]) -> Table:

@@ -10,6 +10,7 @@ from pathlib import Path
 from ... import fem
 from ...coupling.errors import InputError
 from ...coupling.model import Model, Plot, Refinement, Response, Values
+from ...coupling.outline import Outline
 from ...coupling.varying import identity
 from ...fem.meshing import GeometryError
 from ...reliability import ModelFailure
@@ -19,6 +20,7 @@ from .results.result import TunnelResult
 from .results.shear_bands import band_warnings, length_advice
 from .setup.continuum import default_internal_length, internal_length, is_regularised
 from .setup.morphing import MorphingMesh, perturbed_site
+from .setup.outline import outline
 from .setup.refinement import (
     with_a_coarse_mesh,
     with_a_shorter_length,
@@ -138,6 +140,10 @@ class PreparedTunnel(Model):
 
     def plots(self, response: Response) -> Mapping[str, Plot]:
         return self.section.plots(response)
+
+    def outline(self, values: Values, field: str) -> Outline:
+        section = self.section.resolve(values)
+        return outline(section, self._mesh().at(section, values), field)
 
     def export(self, response: Response, folder: Path) -> None:
         self.section.export(response, folder)
