@@ -2,8 +2,10 @@
 
 import json
 import math
+import sys
 from dataclasses import dataclass
 
+import cloudpickle
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -217,6 +219,7 @@ def test_a_limit_state_of_plain_variables_stands_beside_fields():
 
 
 def test_samples_are_the_same_on_workers():
+    cloudpickle.register_pickle_by_value(sys.modules[__name__])  # A worker cannot import a test.
     options = {"method": "monte_carlo", "max_calls": 200, "seed": 3}
     own = study({"analysis": options, "limit_states.sinks": "2.1 - s"})
     alone, shared = (own.run(workers=workers)["sinks"] for workers in (1, 2))
