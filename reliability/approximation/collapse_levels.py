@@ -9,6 +9,7 @@ from ..evaluation import Evaluator
 from .collapse import REACH, CollapseSearch, Mode, least_beta, residual
 from .form_result import FormResult
 from .gradients import Linearisation
+from .guided_gradient import GuidedDifferences
 from .levels import LEVEL_RANGE, repeat_failed_runs, with_rough_runs
 
 # All in standard deviations.
@@ -32,6 +33,9 @@ def correct_collapse(
         As `find_collapse` does, or None if the accurate model needs a whole search of its own.
     """
     search = CollapseSearch(evaluator, reach, gradient)
+    if search.model.terms and search.model.fast and rough.converged:
+        alphas = np.array([point.direction for point in rough.design_points])
+        search.model = GuidedDifferences(evaluator, None, alphas, _SAME_POINT, gradient)
     adopt = search.model.space.adopt
     if not rough.converged:
         if (

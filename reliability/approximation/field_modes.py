@@ -13,7 +13,7 @@ from .planes import relevant_distance
 from .problem import Failure
 from .subproblem import MIN_DISTANCE
 
-_DISTINCT, _ACROSS = 0.7, 0.2  # few lines, and many, cover the modes within this cosine of a design point
+_DISTINCT, _ACROSS = 0.8, 0.2  # few lines, and many, cover the modes within this cosine of a design point
 _OVERSTATED = 1.15  # a tangent or secant may put a mode that matters this much too far out
 _MOST_MARGINS = 4  # further searches; beyond them, tangents serve
 _CUTOFF = 0.5  # a search goes on this far past the distance that matters, since its estimate may still fall
@@ -99,7 +99,7 @@ def _probe_mirror_images(searches: MultiStart) -> None:
     is_plain = np.zeros(model.dimension, bool)
     is_plain[: len(x)] = [name not in x.fields for name in x]
     images = [np.where(is_plain, point.u, -point.u)]
-    if not model.fast and np.linalg.norm(point.alpha[is_plain]) > 1 - _DISTINCT:
+    if not model.fast and np.linalg.norm(point.alpha[is_plain]) > _ACROSS:
         images.append(-point.u)
     rows = list(point.rows)
     for u in images:

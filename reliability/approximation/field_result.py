@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..fields.realisation import FieldSensitivity
+from ..variables.distribution import Array
 from .field_effects import coarse_mesh_warnings
 from .form_result import DesignPoint, FormResult
 from .gradients import Differences, Linearisation
@@ -43,7 +44,7 @@ def _field_sensitivities(
         model.revisit(plane.u)
         given = model.evaluator.field_sensitivities(plane.u, rows)
         parts = [(given, k) if given else None for k in range(len(rows))]
-    weights = np.ones(1)
+    weights: Array = np.ones(1)
     if len(rows) > 1:
         gradients = model.sign * model.space.lift(plane.jacobian[rows])
         weights = np.linalg.lstsq(gradients.T, -point.slope * point.direction)[0]

@@ -40,12 +40,14 @@ class RootFinder:
         is_costly: Whether runs must be spared. A numerical breakdown is then no answer, and no failure.
         counts_collapse: Whether a collapse of a costly model is a failure of this limit state.
         blocked: The number of lines whose root lay among runs without an answer.
+        edges: The number that ended at failed runs which count as failure.
     """
 
     evaluator: Evaluator
     is_costly: bool
     counts_collapse: bool
     blocked: int = 0
+    edges: int = 0
 
     def __post_init__(self) -> None:
         self._slopes = [1.0]
@@ -81,6 +83,7 @@ class RootFinder:
             and len(ray.values) > 1
         ):
             self._slopes.append(ray.last_slope)
+        self.edges += crossing.kind != "root" and ray.values.get(ray.bracket[1]) == -math.inf
         if crossing.kind != "blocked":
             return crossing.distance
         self.blocked += 1

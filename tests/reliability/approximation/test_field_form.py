@@ -329,6 +329,29 @@ def test_a_correction_without_answers_leaves_no_verdict():
     assert any("correction of FORM failed" in text for text in result.warnings)
 
 
+def test_failed_runs_on_the_lines_count_as_failure_and_are_reported():
+    g, x = problem(layer, 1, 0.3)
+
+    def breaks_where_it_is_rough_and_soft(E):
+        values = E(*g.places)
+        is_broken = (np.mean(1 / values, axis=-1) > 1.25) & (np.ptp(values, axis=-1) > 0.5)
+        return np.where(is_broken, np.nan, 1.4 - np.mean(1 / values, axis=-1))
+
+    result = form(breaks_where_it_is_rough_and_soft, x, vectorized=True)
+    expected = form(lambda E: 1.25 - np.mean(1 / E(*g.places), axis=-1), x, vectorized=True)
+    assert result.beta == pytest.approx(expected.beta, abs=0.05)
+    assert any("counts runs without an answer as failure" in text for text in result.warnings)
+
+
+def test_a_coarse_level_without_answers_leaves_the_lines_to_the_model():
+    g, x = problem(layer, 1, 0.3)
+    first = form(g, x, correction=False)
+    broken = Collapsing(g.places, g.weights, g.limits)
+    broken.edge = math.inf
+    levels = [Level(Evaluator(model, x, "form"), first) for model in (g, broken)]
+    assert corrected(*levels, counts_collapse=False).beta == form(g, x).beta
+
+
 def test_a_spent_budget_is_reported():
     g, x = problem(layer, 2, 0.5)
     result = form(g, x, correction_calls=10)
