@@ -49,12 +49,15 @@ class Bricks(NamedTuple):
         return cls(columns[0], columns[1], columns[2], *(tuple(columns[a:b]) for a, b in ends))
 
     def dragged(self, strings: Sequence[Sequence[Number]], shear: Sequence[Dual]) -> list[list[Dual]]:
-        """The strings, from each brick to the strain, after a deviatoric strain."""
-        found = []
+        """The strings, from each brick to the strain, after a deviatoric strain.
+
+        Without one nothing is dragged, so that such an update has slopes by strings that are just taut.
+        """
+        found, moves = [], sum(abs(e.value) for e in shear) > 0
         for string, length in zip(strings, self.lengths, strict=True):
             trial = [e + s for e, s in zip(shear, string, strict=True)]
             size = inner(trial, trial).sqrt()
-            scale = choose(size.value > length, size.inverse() * length, 1.0)
+            scale = choose(moves & (size.value > length), size.inverse() * length, 1.0)
             found.append([each * scale for each in trial])
         return found
 

@@ -35,6 +35,7 @@ MEMORY_WIDTH = BRICKS * COMPONENTS + 1
 
 _SHEAR = math.sqrt(3) / 2  # gamma of a unit engineering shear strain
 _STRAINS, _ADDED = 3, 3  # of a classical continuum, and those that a Cosserat one adds
+_ROUNDING = 1e-13  # of a string's extent
 _FIRST_BRICK_COLUMN = len(Constants._fields)
 
 
@@ -112,7 +113,7 @@ def _through_pieces(
         following = result[0], tuple(e.padded(len(t.slopes)) for e, t in zip(total, taken, strict=True))
         return where(last, state, (*following, level, bricks.level_above(level))), ~last, result
 
-    first = where(slack.equals(0) & (outward.value >= 0), bricks.level_above(largest), largest)
+    first = where((slack <= _ROUNDING * extent) & (outward.value >= 0), bricks.level_above(largest), largest)
     nothing = tuple(Dual(0.0).padded(max(len(e.slopes), _STRAINS)) for e in strain)
     return repeat(piece, (point.padded(), nothing, largest, first))
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from .. import threads as _threads
 from ..display import UnknownKeyError, brief_repr
+from ..materials.small_strain import has_memory
 from ..model import Model
 from ..results import StageResult
 from .construction import Construction
@@ -104,7 +105,7 @@ def _structure(model: Model) -> tuple[object, ...]:
         (set(s.activate), set(s.deactivate), set(s.relax), s.days == math.inf, not s.days)
         for s in model.stages
     ]
-    parts = [(part.name, type(part.material)) for part in model.parts]
+    parts = [(part.name, type(part.material), has_memory(part.material)) for part in model.parts]
     return len(model.mesh.nodes), len(model.mesh.triangles), parts, switches
 
 

@@ -120,3 +120,9 @@ def test_the_undrained_factor_of_safety_counts_the_memory():
     assert late.nearby([opening(wet=True, G0=1.000001e5)])[0] - late.factor == pytest.approx(
         plain / 100, rel=0.05
     )
+
+
+@pytest.mark.parametrize("change", [{"phi": 0.0, "c": 15.0}, {"phi": 5.0, "c": 8.0, "Eoed": None}])
+def test_weak_ground_collapses(change):
+    with pytest.raises(fem.Collapse):
+        fem.analyse(opening(**change))
