@@ -1,7 +1,8 @@
 """Does every analysis end in equilibrium or in a diagnosed collapse, on ground that nobody would type in?
 
-It draws Freising inputs with twice the standard deviations, and random plausible sections. A sample of
-the collapses is rerun with much smaller steps. `--plot` draws g along a line through the variables.
+It draws Freising inputs with twice the standard deviations, random plausible sections, and such sections
+in clay. A sample of the collapses is rerun with much smaller steps.
+`--plot` draws g along a line through the variables.
 """
 
 import json
@@ -71,6 +72,52 @@ def random_section(seed):
         return tables
 
 
+def as_clay(rng, layer):
+    """Most layers become undrained. Some get su, overconsolidation or small-strain stiffness."""
+    layer, kind = layer | {"permeability": 10 ** rng.uniform(-11, -6)}, layer["material"]
+    if kind == "hardening-soil" and rng.random() < 0.5:
+        ratio = rng.uniform(1.5, 5) / (2 * (1 + layer["nu"]))
+        layer |= {"G0": ratio * layer["Eur"], "gamma07": 10 ** rng.uniform(-4.3, -3.3)}
+    if kind == "hardening-soil" and rng.random() < 0.5:
+        del layer["K0"]
+        layer |= {"OCR": rng.uniform(1, 5)} if rng.random() < 0.5 else {"POP": rng.uniform(20, 400)}
+    if kind == "mohr-coulomb" and rng.random() < 0.5:
+        layer["E"] = f"{layer['E']} * (0.3 + depth / 20)"
+    if rng.random() < 0.25:
+        return layer
+    if rng.random() < 0.3:
+        layer["horizontal_permeability"] = layer["permeability"] * rng.uniform(1, 20)
+    if "phi" in layer and rng.random() < 0.4:
+        layer = {key: value for key, value in layer.items() if key not in ("c", "phi", "psi")}
+        layer["su"] = f"{rng.uniform(10, 100)} + {rng.uniform(1.5, 8)} * depth"
+    return layer | {"drainage": "undrained"}
+
+
+def clay_section(seed):
+    """One of the random sections, often under water, and often loaded and left to consolidate."""
+    rng = np.random.default_rng([5, seed])
+    while True:
+        tables = random_section(int(rng.integers(1e6, 1e9)))
+        if rng.random() < 0.6:
+            tables["water"] = {"depth": rng.uniform(0, tables["profile"]["cover"])}
+        tables["layers"] = [as_clay(rng, layer) for layer in tables["layers"]]
+        tables["lining"] |= [{}, {"drainage": "drained"}, {"permeability": 10 ** rng.uniform(-13, -9)}][
+            seed % 3
+        ]
+        later = [
+            {"name": "fill", "surcharge": rng.uniform(10, 80)},
+            {"name": "wait", "consolidate": 10 ** rng.uniform(-1, 4)},
+            {"name": "long term", "consolidate": "full"},
+        ]
+        tables["stages"] = [stage for stage in later if rng.random() < 0.5]
+        try:
+            TunnelSection(**tables).check({})
+        except InputError:
+            continue
+        if any("drainage" in layer for layer in tables["layers"]):
+            return tables
+
+
 @cache
 def freising(size, steps=None):
     changes = ({"model.mesh.size": size} if size else {}) | ({"model.steps": steps} if steps else {})
@@ -87,7 +134,8 @@ def outcome(kind, seed, size=None, steps=None):
                 study, model = freising(size, steps)
                 response = model.solve(at(study, 2 * np.random.default_rng([1, seed]).normal(size=22)))
             else:
-                section = TunnelSection(**random_section(seed), **({"steps": steps} if steps else {}))
+                tables = (clay_section if kind == "clay" else random_section)(seed)
+                section = TunnelSection(**tables, **({"steps": steps} if steps else {}))
                 response = section.prepare({}).solve({})
         states = response.detail.state().states.values()
         numbers = [value for name, value in response.outputs.items() if "peck" not in name]
@@ -169,6 +217,7 @@ def main():
     parser = command_line(__doc__)
     parser.add_argument("--freising", type=int, default=200, help="the number of Freising inputs")
     parser.add_argument("--sections", type=int, default=1000, help="the number of random sections")
+    parser.add_argument("--clay", type=int, default=300, help="the number of random sections in clay")
     parser.add_argument("--reruns", type=int, default=10, help="the number of collapses to rerun")
     parser.add_argument("--size", type=float, help="Freising's mesh size in m, if not the study's")
     parser.add_argument("--no-line", action="store_true", help="skip the line through the variables")
@@ -177,6 +226,7 @@ def main():
     parser.add_argument("--verbose", action="store_true", help="print each run as it ends")
     options = parser.parse_args()
     jobs = [("section", seed) for seed in range(options.sections)]
+    jobs += [("clay", seed) for seed in range(options.clay)]
     jobs += [("freising", seed, options.size) for seed in range(options.freising)]
     rows = list(run_all(jobs, options))
     ends = Counter(row["end"] for row in rows)
@@ -184,7 +234,7 @@ def main():
         "runs": len(rows),
         "ends": {
             kind: dict(Counter(r["end"] for r in rows if r["kind"] == kind))
-            for kind in ("freising", "section")
+            for kind in ("freising", "section", "clay")
         },
         "unexplained_share": 1 - (ends["equilibrium"] + ends["collapse"]) / len(rows),
         "crashes_hangs_nan": ends["crash"] + ends["hang"] + ends["nan"],
