@@ -9,11 +9,13 @@ from pathlib import Path
 
 from ... import fem
 from ...coupling.errors import InputError
-from ...coupling.model import Model, Plot, Refinement, Response, Values
+from ...coupling.model import Combination, Model, Plot, Refinement, Response, Values
 from ...coupling.outline import Outline
-from ...coupling.varying import identity
+from ...coupling.varying import identity, with_field_shifted
 from ...fem.meshing import GeometryError
-from ...reliability import ModelFailure
+from ...reliability import FieldSensitivity, ModelFailure
+from .derivatives.fields import SHIFT, by_fields, soils_using
+from .derivatives.seeds import NoDerivative, Seeds
 from .inputs.section import SectionInput
 from .results.outputs import respond
 from .results.result import TunnelResult
@@ -173,7 +175,7 @@ def _as_model_failure() -> Iterator[None]:
 
 @dataclass
 class TunnelSearch:
-    """Each analysis starts from the one before, and gradients follow it in lockstep."""
+    """Each analysis starts from the one before, and gradients follow it in lockstep or go back through it."""
 
     model: PreparedTunnel
     _recent: tuple[tuple[dict[str, float], TunnelResult], ...] = ()
@@ -197,6 +199,22 @@ class TunnelSearch:
             variants = [(section, perturbed_site(base.site, base.section, section)) for section in sections]
             results = analyse_nearby(base, variants, threads)
         return [self.model.respond(result, tables=False) for result in results]
+
+    def field_sensitivities(
+        self, centre: Values, combinations: Sequence[Combination], fields: Sequence[str], threads: int = 1
+    ) -> dict[str, FieldSensitivity] | None:
+        base = self._analysed(centre)
+        with _as_model_failure():
+            try:
+                seeds = Seeds(base, self.model.site, combinations)
+            except NoDerivative:
+                return None
+            resolve, used = self.model.section.resolve, [name for name in fields if soils_using(base, name)]
+            shifted = {name: resolve(with_field_shifted(centre, name, SHIFT)) for name in used}
+            try:
+                return by_fields(base, seeds, shifted, threads) if used else {}
+            except ArithmeticError as error:
+                raise ModelFailure(str(error)) from None
 
     def _analysed(self, values: Values) -> TunnelResult:
         key = {name: identity(value) for name, value in values.items()}

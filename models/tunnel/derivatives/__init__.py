@@ -1,0 +1,1 @@
+"""The derivatives of a tunnel's outputs by its random fields, through the adjoint of `fem`."""
