@@ -11,8 +11,9 @@ from ..materials.pore_fluid import GRADIENT
 from ..mesh import Floats
 from ..solver.assembly import add_at
 from ..solver.batches import batches_of, by_block, for_each
-from ..solver.construction import _IS_STRESS, INSTANT
+from ..solver.construction import INSTANT
 from ..solver.equations import Equations
+from ..solver.states import _IS_STRESS
 from ..solver.steps import Step
 from .batches import BatchWeights, FlowWeights, batch_weights
 from .ledger import Ledger
