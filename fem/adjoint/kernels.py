@@ -70,16 +70,21 @@ def measure(old: Floats, new: Floats, elastic: Floats, strain: Floats, sizes: Fl
 
 
 @kernel
-def deviator_directions(state: Floats, normal: Floats) -> None:
-    """The unit vectors along the in-plane deviators, with two or five components (see `deviator`)."""
+def directions(state: Floats, normal: Floats, away: Floats) -> None:
+    """The unit vectors along the in-plane deviators, with two or five components (see `deviator`).
+
+    `away` is the sign of a change of zz that leads away from the nearer of the other principal stresses.
+    """
     for i in range(len(state)):
         normal[i, 0], normal[i, 1] = (state[i, 0] - state[i, 1]) / 2, state[i, 2]
         square = normal[i, 0] ** 2 + normal[i, 1] ** 2
         for j in range(2, normal.shape[1]):
             normal[i, j] = state[i, STATE_WIDTH - 2 + j]
             square += normal[i, j] ** 2
+        radius, above = np.sqrt(square), state[i, 3] - (state[i, 0] + state[i, 1]) / 2
+        away[i] = 1.0 if (above > 0) == (abs(above) > radius) else -1.0
         if square > 0:
-            scale = 1 / np.sqrt(square)
+            scale = 1 / radius
             for j in range(normal.shape[1]):
                 normal[i, j] *= scale
         else:

@@ -5,6 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..elements.base import Part
+from ..materials.base import Material
+from ..materials.cosserat import Law
+from ..materials.elastic import LinearMaterial
+from ..materials.pore_fluid import FlowLaw
 from ..mesh import Floats
 from ..model import Model
 from ..solver.batches import Batch
@@ -12,6 +16,9 @@ from ..solver.layout import Layout
 from ..solver.linearisation import is_built_in
 from .points import Piece, Variation
 from .replay import Recording, Setting, Version, versions_of
+
+_PARAMETER_PROBE = 1e-7  # of a parameter
+_LEAST_SHARE = 0.01  # of a perturbation, which may look large beside a parameter that is nearly 0
 
 
 class Ledger:
@@ -39,20 +46,23 @@ class Ledger:
                     points = part.geometry(model.mesh).weights.size
                     self.changes[index][part.name] = np.zeros((count, points))
 
-    def variations(self, recording: Recording, version: Version) -> list[Variation]:
+    def variations(self, recording: Recording, setting: Setting) -> list[Variation]:
         """The laws that the solver would give to the perturbed copies of a part."""
-        key = recording.layout, version
+        key = recording.layout, setting.version
         if key not in self._variations:
-            blocks = [(index, recording.block_for(part)) for index, part in self.perturbed[version]]
-            self._variations[key] = [Variation(index, b.law, b.parameters) for index, b in blocks]
+            blocks = [(index, recording.block_for(part)) for index, part in self.perturbed[setting.version]]
+            self._variations[key] = [
+                variation(index, b.part.material, b.law, b.parameters, setting.parameters) for index, b in blocks
+            ]
         return self._variations[key]
 
     def pieces(self, recording: Recording, batch: Batch, settings: Mapping[str, Setting]) -> list[Piece]:
         """One for each member of a batch."""
         found = []
         for block, _, own, at in batch.members:
-            version, _, law, parameters, _ = settings[block.part.name]
-            found.append(Piece(law, parameters, own, self.variations(recording, version)).restricted(own, at))
+            setting = settings[block.part.name]
+            whole = Piece(setting.law, setting.parameters, own, self.variations(recording, setting))
+            found.append(whole.restricted(own, at))
         return found
 
     def add_changes(self, name: str, own: slice, changes: Mapping[int, Floats], at: slice) -> None:
@@ -66,6 +76,18 @@ class Ledger:
 
     def add_load(self, version: Version, layout: Layout, weights: Floats) -> None:
         self.loads[version][layout] = self.loads[version].get(layout, 0.0) + weights
+
+
+def variation(model: int, material: Material, law: Law, parameters: Floats, base: Floats) -> Variation:
+    """Shortened where the law allows it. A probe moves the yield surface but not the stress on it, so it meets
+    kinks that the perturbed model itself does not."""
+    if not is_built_in(material) or isinstance(material, LinearMaterial | FlowLaw):
+        return Variation(model, law, parameters)
+    differs = parameters != base
+    change = np.subtract(parameters, base, out=np.zeros(differs.shape), where=differs)
+    largest = np.max(np.abs(change).max(axis=0) / (np.abs(base).max(axis=0) + 1e-300))
+    share = float(np.clip(_PARAMETER_PROBE / max(largest, _PARAMETER_PROBE), _LEAST_SHARE, 1.0))
+    return Variation(model, law, base + share * change, share)
 
 
 def _paired_parts(

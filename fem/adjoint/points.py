@@ -13,11 +13,15 @@ from ..solver.batches import Batch
 
 
 class Variation(NamedTuple):
-    """The law that the points of a `Piece` have in the perturbed model of this number."""
+    """The law that the points of a `Piece` have in the perturbed model of this number.
+
+    Its parameters may go only a `share` of the way there.
+    """
 
     model: int
     law: Law
     parameters: Floats
+    share: float = 1.0
 
 
 class Piece(NamedTuple):
@@ -59,12 +63,12 @@ class Points:
                 pieces.append(piece.restricted(rows[start:stop] - piece.at.start, slice(start, stop)))
         return Points(pieces, self.state[rows], self.strain[rows], self.guess[rows])
 
-    def varied(self) -> Iterator[tuple[int, int, "Points"]]:
-        """Each piece under each of its variations, after the model's number and the piece's first row."""
+    def varied(self) -> Iterator[tuple[Variation, slice, "Points"]]:
+        """Each variation, with the rows of its piece and those points under its law."""
         for _, _, at, variations in self.pieces:
-            for model, law, parameters in variations:
-                piece = Piece(law, parameters, slice(0, at.stop - at.start))
-                yield model, at.start, Points([piece], self.state[at], self.strain[at], self.guess[at])
+            for each in variations:
+                piece = Piece(each.law, each.parameters, slice(0, at.stop - at.start))
+                yield each, at, Points([piece], self.state[at], self.strain[at], self.guess[at])
 
     def as_batch(self, like: Batch) -> Batch:
         """A batch of that kind for these points. Only its pointwise methods apply."""

@@ -4,7 +4,7 @@ Ground sits on kinks as a rule: two principal stresses are equal at rest and aft
 step without strain starts and ends on the yield surface. A true perturbation runs along such a kink, so the
 derivative on either side serves. But all probes of a point must see the same side. Therefore
 
-- the stress zz is probed first and farthest, and all other probes start from there, off the corner;
+- the stress zz is probed first and farthest, away from the corner, and all other probes start from there;
 - the probes follow the Mohr circle's centre and radius, and so never cross a radius of 0;
 - a point that hardly strains, or whose probes end in different regimes, is nudged off its surface first.
 """
@@ -90,15 +90,17 @@ class _Differences:
 
     def by_laws(self, points: Points, base: Floats) -> dict[int, Floats]:
         changes: dict[int, Floats] = {}
-        for model, first, varied in points.varied():
+        for (model, _, _, share), at, varied in points.varied():
             if model not in changes:
                 changes[model] = np.zeros(self.weights.shape[:2])
-            self.between(base, self.function(varied), first, changes[model])
+            self.between(base, self.function(varied), at.start, changes[model])
+            changes[model][:, at] /= share
         return changes
 
     def by_state(self, points: Points, base: Floats, probing: Probing) -> Floats:
         found = np.zeros((len(self.weights), *points.state.shape))
-        start, far = points.state.copy(), _ZZ_PROBE * probing.sizes[:, ZZ]
+        normal, away = _directions(points.state, probing.components)
+        start, far = points.state.copy(), _ZZ_PROBE * away * probing.sizes[:, ZZ]
         start[:, ZZ] += far
         off_corner = self.function(points.with_state(start))
         found[..., ZZ] = self.between(base, off_corner) / far
@@ -119,17 +121,16 @@ class _Differences:
 
         for column in probing.own_columns:
             found[..., column] = along([column])
-        normal, across = _directions(start, probing.components), probing.across
-        if across is None:
+        if (across := probing.across) is None:
             across = np.sum([along_deviator(each)[..., None] * each for each in _at_right_angles(normal)], 0)
         kernels.set_in_plane(along([0, 1]), along_deviator(normal), normal, across, found)
         return found
 
 
-def _directions(state: Floats, components: int) -> Floats:
-    normal = np.empty((len(state), components))
-    kernels.deviator_directions(state, normal)
-    return normal
+def _directions(state: Floats, components: int) -> tuple[Floats, Floats]:
+    normal, away = np.empty((len(state), components)), np.empty(len(state))
+    kernels.directions(state, normal, away)
+    return normal, away
 
 
 def _at_right_angles(normal: Floats) -> Iterator[Floats]:
@@ -165,7 +166,7 @@ def _nudged(points: Points, nudge: Floats, probing: Probing) -> Points:
     state, size = points.state.copy(), probing.sizes[:, 0]
     centre, radius, inward = nudge
     side = np.where(state[:, 0] + state[:, 1] > 2 * state[:, ZZ], 1.0, -1.0)
-    kernels.move_deviators(_directions(state, probing.components), radius * size, state)
+    kernels.move_deviators(_directions(state, probing.components)[0], radius * size, state)
     state[:, :2] += centre * size[:, None]
     state[:, ZZ] += (centre + inward * side) * size
     return points.with_state(state)
