@@ -1,5 +1,6 @@
 """Staged finite-element analysis in two dimensions. Tension is positive; units are kN, m and kPa."""
 
+from .adjoint import Seed, Sensitivities, safety_sensitivities, sensitivities
 from .composition import ReferenceLine, SectionForces, compose
 from .elements.beam import Beam
 from .elements.bolt import BoltPaths, Bolts, trace_bolts
@@ -77,8 +78,10 @@ __all__ = [
     "Results",
     "Safety",
     "SectionForces",
+    "Seed",
     "Seepage",
     "SeepageError",
+    "Sensitivities",
     "Solid",
     "Springs",
     "Stage",
@@ -95,6 +98,8 @@ __all__ = [
     "parameter_table",
     "plane_strain_stiffness",
     "return_mapping",
+    "safety_sensitivities",
+    "sensitivities",
     "simple_shear",
     "skempton_b",
     "steady_seepage",

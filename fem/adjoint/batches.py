@@ -7,18 +7,21 @@ import numpy as np
 
 from ..elements.base import COSSERAT_STRAINS
 from ..materials.base import REGIME
-from ..materials.cosserat import CENTRE_BY_AREA, COSSERAT_WIDTH, Law, returns_radially
+from ..materials.cosserat import CENTRE_BY_AREA, returns_radially
 from ..materials.elastic import LinearMaterial
 from ..materials.pore_fluid import FLOW_STRAINS
+from ..materials.small_strain import SmallStrain
 from ..mesh import Floats
-from ..solver.batches import Batch, FlowBatch
+from ..solver.batches import AnyLaw, Batch, FlowBatch, MemoryBatch
 from ..solver.cosserat_assembly import CosseratElements
 from ..solver.equations import Trial
+from ..solver.flow_assembly import FlowElements
 from ..solver.linearisation import STRAIN_PROBE, is_built_in
 from . import kernels
 from .points import Piece, Points
 from .probes import ZZ, Probing, Pulled, changes_by_laws, pull_back, pull_back_update
 
+_SMALL_STRAIN_PROBE = 1e-11  # such a soil's response is curved on the scale of its step
 _UNMOVED = 1e-10  # of the stress: a smaller return is rounding
 
 
@@ -35,6 +38,7 @@ class BatchWeights:
         self._unweighted = replace(batch.elements, weights=np.ones_like(batch.elements.weights))
         self._stresses = np.array(batch.elements.stress_columns)
         self._own = np.setdiff1d(np.arange(weights.shape[2]), [*self._stresses, REGIME])
+        self._is_coaxial = type(batch.elements) is CosseratElements  # with a tangent in that compact form
         self._by_elastic: Floats | None = None
 
     def updated(self, points: Points) -> Floats:
@@ -78,20 +82,23 @@ class BatchWeights:
     def _linearise(self) -> None:
         """The weighted slopes of the law's own columns, by the very probes that lockstep takes."""
         points, (new, tangent) = self._points, self._trial
-        assert not isinstance(self.batch, FlowBatch)
         self._moduli = self._elements.moduli(new, tangent)
-        probes = self._elements.probes(self._moduli)  # type: ignore[union-attr]
+        probes, size = self._strain_probes()
         slopes = np.zeros((len(probes), *self.weights.shape[:2]))
         if any(self.weights[..., column].any() for column in self._own):
             for probe, slope in zip(probes, slopes, strict=True):
-                probed = self.updated(replace(points, strain=points.strain + STRAIN_PROBE * probe))
+                probed = self.updated(replace(points, strain=points.strain + size * probe))
                 kernels.weigh(probed, new, self.weights, 0, self._own, slope)
-        self._slopes = np.ascontiguousarray(slopes.transpose(1, 2, 0)) / STRAIN_PROBE
+        self._slopes = np.ascontiguousarray(slopes.transpose(1, 2, 0)) / size
+
+    def _strain_probes(self) -> tuple[Sequence[Floats] | Floats, float]:
+        assert not isinstance(self._elements, FlowElements)
+        return self._elements.probes(self._moduli), STRAIN_PROBE
 
     def _by_strain(self) -> Floats:
         found = np.empty_like(self.weights)
         for slopes, weights, by_strain in zip(self._slopes, self.weights, found, strict=True):
-            if isinstance(self._elements, CosseratElements):
+            if self._is_coaxial:
                 kernels.transposed_cosserat(self._moduli, slopes, weights, by_strain)
             else:
                 kernels.transposed_tangent(self._moduli, slopes, weights, self._stresses, by_strain)
@@ -101,16 +108,12 @@ class BatchWeights:
         points, new = self._points, self._trial.state
         elastic = points.as_batch(self.batch).elastic()
         probing, loads = self._probing(points, new, elastic)
-        if isinstance(self._elements, CosseratElements) and self._is_built_in_soil:
+        if self._is_coaxial and all(returns_radially(piece.law) for piece in self.pieces):
             # A turn of the old deviator changes nothing but the trial stress, just as a strain would.
             across = np.empty((*self.weights.shape[:2], probing.components))
             kernels.per_deviatoric_stress(self._by_strain(), elastic, across)
             probing = replace(probing, across=across)
         return pull_back_update(self.updated, points, new, self.weights, probing, loads)
-
-    @property
-    def _is_built_in_soil(self) -> bool:
-        return self.weights.shape[2] <= COSSERAT_WIDTH and all(returns_radially(p.law) for p in self.pieces)
 
     def _probing(self, points: Points, new: Floats, elastic: Floats) -> tuple[Probing, Floats]:
         """With the size of each point's elastic stress. A column that nothing uses is not probed."""
@@ -143,12 +146,6 @@ class BatchWeights:
         pulled = pull_back(elastic, points, self._by_elastic.reshape(*self.weights.shape[:2], -1), probing)
         self._accept(pulled._replace(weights=self.weights + pulled.weights))
 
-    def leave_update(self, old: Floats, strain: Floats) -> None:
-        """Go back through an update whose strain is given."""
-        self.enter(old, strain, self.batch.no_guess())
-        self._linearise()
-        self.leave(np.zeros((len(self.weights), 0)))
-
     def leave_return(self, old: Floats) -> None:
         """Go back through the return at no strain, which leaves most points of a built-in soil alone."""
         points = Points(self.pieces, old, self.batch.no_strain(), self.batch.no_guess())
@@ -156,7 +153,7 @@ class BatchWeights:
         probing, loads = self._probing(points, new, points.as_batch(self.batch).elastic())
         returned = np.abs(new - old)[:, : ZZ + 1].max(axis=1) > _UNMOVED * probing.sizes[:, 0]
         for piece in self.pieces:
-            returned[piece.at] |= not returns_radially(piece.law)
+            returned[piece.at] |= not (returns_radially(piece.law) or isinstance(piece.law, SmallStrain))
         weights = self.weights * returned[:, None]
         pulled = pull_back_update(self.updated, points, new, weights, probing, loads)
         self._accept(pulled._replace(weights=self.weights - weights + pulled.weights))
@@ -173,6 +170,11 @@ class LinearWeights(BatchWeights):
 
     def leave_return(self, old: Floats) -> None:
         pass
+
+
+class MemoryWeights(BatchWeights):
+    def _strain_probes(self) -> tuple[Floats, float]:
+        return np.eye(self._elements.strain_count), _SMALL_STRAIN_PROBE
 
 
 class FlowWeights(BatchWeights):
@@ -217,10 +219,12 @@ class FlowWeights(BatchWeights):
 def batch_weights(batch: Batch, pieces: Sequence[Piece], weights: Floats) -> BatchWeights:
     if isinstance(batch, FlowBatch):
         return FlowWeights(batch, pieces, weights)
+    if isinstance(batch, MemoryBatch):
+        return MemoryWeights(batch, pieces, weights)
     is_linear = all(_is_linear(piece.law) for piece in pieces)
     return (LinearWeights if is_linear else BatchWeights)(batch, pieces, weights)
 
 
-def _is_linear(law: Law) -> bool:
+def _is_linear(law: AnyLaw) -> bool:
     """A user's subclass may have replaced the update."""
     return isinstance(law, LinearMaterial) and is_built_in(law)

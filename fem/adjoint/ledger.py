@@ -6,12 +6,11 @@ import numpy as np
 
 from ..elements.base import Part
 from ..materials.base import Material
-from ..materials.cosserat import Law
 from ..materials.elastic import LinearMaterial
 from ..materials.pore_fluid import FlowLaw
 from ..mesh import Floats
 from ..model import Model
-from ..solver.batches import Batch
+from ..solver.batches import AnyLaw, Batch
 from ..solver.layout import Layout
 from ..solver.linearisation import is_built_in
 from .points import Piece, Variation
@@ -52,7 +51,8 @@ class Ledger:
         if key not in self._variations:
             blocks = [(index, recording.block_for(part)) for index, part in self.perturbed[setting.version]]
             self._variations[key] = [
-                variation(index, b.part.material, b.law, b.parameters, setting.parameters) for index, b in blocks
+                variation(index, b.part.material, b.law, b.parameters, setting.parameters)
+                for index, b in blocks
             ]
         return self._variations[key]
 
@@ -78,9 +78,11 @@ class Ledger:
         self.loads[version][layout] = self.loads[version].get(layout, 0.0) + weights
 
 
-def variation(model: int, material: Material, law: Law, parameters: Floats, base: Floats) -> Variation:
-    """Shortened where the law allows it. A probe moves the yield surface but not the stress on it, so it meets
-    kinks that the perturbed model itself does not."""
+def variation(model: int, material: Material, law: AnyLaw, parameters: Floats, base: Floats) -> Variation:
+    """Shortened where the law allows it.
+
+    A probe moves the yield surface but not the stress on it, so it meets kinks that the model does not.
+    """
     if not is_built_in(material) or isinstance(material, LinearMaterial | FlowLaw):
         return Variation(model, law, parameters)
     differs = parameters != base

@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..materials.cosserat import Law
 from ..mesh import Floats, Indices
-from ..solver.batches import Batch
+from ..solver.batches import AnyLaw, Batch
 
 
 class Variation(NamedTuple):
@@ -19,7 +18,7 @@ class Variation(NamedTuple):
     """
 
     model: int
-    law: Law
+    law: AnyLaw
     parameters: Floats
     share: float = 1.0
 
@@ -27,7 +26,7 @@ class Variation(NamedTuple):
 class Piece(NamedTuple):
     """Neighbouring points with one law. Parameters have one row, or one for each of these points."""
 
-    law: Law
+    law: AnyLaw
     parameters: Floats
     at: slice
     variations: Sequence[Variation] = ()

@@ -25,6 +25,7 @@ Function = Callable[[Points], Floats]
 ZZ = 3
 # In shares of a column's size. The laws are exact to about 1e-14, and curved on the scale of 1.
 _PROBE, _ZZ_PROBE = 1e-8, 5e-8
+_MODULUS = 1e5  # kPa; a soil's, to size the strains in a state for which no law is at hand
 _IDLE = 1e-6  # a step with less elastic stress leaves a point within the probes' reach of where it was
 # Changes of the centre, the radius, and zz towards the centre. They outweigh a perturbed model's change of
 # strength. The first unloads both a shear surface and a cap.
@@ -60,11 +61,13 @@ class Probing:
         return replace(self, sizes=self.sizes[rows], across=across)
 
 
-def sizes_of_stresses(state: Floats) -> Floats:
+def sizes_of_states(state: Floats) -> Floats:
     """The `Probing.sizes` of states that take no step."""
     sizes, loads, count = np.empty_like(state), np.empty(len(state)), len(state)
     if count:
-        kernels.measure(state, state, np.zeros((count, 3, 3)), np.empty((count, 0)), sizes, loads)
+        kernels.measure(
+            state, state, np.tile(np.eye(3), (count, 1, 1)) * _MODULUS, np.empty((count, 0)), sizes, loads
+        )
     return sizes
 
 

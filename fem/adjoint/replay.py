@@ -10,10 +10,9 @@ import numpy as np
 
 from ..elements.base import Part
 from ..loads import Load
-from ..materials.cosserat import Law
 from ..mesh import Flags, Floats, Indices
 from ..model import Model, Stage
-from ..solver.batches import Batch, Block, for_each
+from ..solver.batches import AnyLaw, Batch, Block, for_each
 from ..solver.construction import Construction
 from ..solver.layout import Layout
 from ..solver.steps import CommittedStep
@@ -39,7 +38,7 @@ class Setting(NamedTuple):
 
     version: Version
     part: Part
-    law: Law
+    law: AnyLaw
     parameters: Floats
     block: Block
 
@@ -52,7 +51,7 @@ class Beginning:
         construction: As it then stood.
         before: The parts that were on before.
         after: Those that are on in the stage.
-        converted: The old states of the parts that were replaced by another kind of material.
+        replaced: The old states of the parts that it replaced.
         loads: Those that are on.
         shares: Of the relaxed parts' forces.
         unreturned: The batches' states before the return at no strain, if there was one.
@@ -63,7 +62,7 @@ class Beginning:
 
     stage: Stage
     before: Mapping[str, Setting]
-    converted: dict[str, Floats]
+    replaced: dict[str, Floats]
     construction: Construction = field(init=False)
     after: Mapping[str, Setting] = field(init=False)
     loads: Sequence[Version] = field(init=False)
@@ -89,14 +88,10 @@ class Recording(Construction):
 
     def begin(self, stage: Stage, like: Construction | None = None) -> None:
         self.adopt(self.states())
-        converted = {
-            new.name: old.state
-            for new in stage.replace
-            if isinstance(new, Part)
-            and (old := self._blocks.get(new.name))
-            and type(old.part.material) is not type(new.material)
+        replaced = {
+            new.name: self._blocks[new.name].state for new in stage.replace if new.name in self._blocks
         }
-        now = Beginning(stage, self._settings(), converted)
+        now = Beginning(stage, self._settings(), replaced)
         self._placed_in |= dict.fromkeys((new.name for new in stage.replace), len(self.beginnings))
         self.beginnings.append(now)
         super().begin(stage, like)
@@ -116,7 +111,7 @@ class Recording(Construction):
 
     def _impose(self, stage: Stage) -> None:
         super()._impose(stage)
-        if stage is self.model.stages[0] or stage.replace or stage.scale_stress:
+        if self.returns_at_start(stage):
             self.beginnings[-1].unreturned = [batch.state for batch in self.batches]
 
     def _start_flow(self, like: Construction | None) -> None:
@@ -140,7 +135,7 @@ class Course:
 
     def __init__(self, beginning: Beginning, steps: Sequence[CommittedStep], spacing: int) -> None:
         self.construction, self.steps, self._spacing = beginning.construction, steps, spacing
-        self._free = _free_unknowns(self.construction)
+        self._free = free_unknowns(self.construction)
         self._kept: list[Moment] = []
         self._first = beginning.states
 
@@ -182,7 +177,7 @@ class Course:
         return Moment(moment.states, guesses), Moment(new, guesses)
 
 
-def _free_unknowns(construction: Construction) -> Indices:
+def free_unknowns(construction: Construction) -> Indices:
     used = np.zeros(construction.layout.size, bool)
     for batch in construction.batches:
         used[batch.elements.dofs] = True

@@ -6,27 +6,21 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..elements.base import DOFS
-from ..materials.base import STATE_WIDTH, Material
+from ..materials.base import STATE_WIDTH
 from ..materials.pore_fluid import GRADIENT
 from ..mesh import Floats
 from ..solver.assembly import add_at
 from ..solver.batches import batches_of, by_block, for_each
 from ..solver.construction import INSTANT
 from ..solver.equations import Equations
-from ..solver.states import _IS_STRESS
+from ..solver.states import with_stresses_scaled
 from ..solver.steps import Step
 from .batches import BatchWeights, FlowWeights, batch_weights
 from .ledger import Ledger
-from .points import Piece, Points, Variation
-from .probes import ZZ, Probing, pull_back, sizes_of_stresses
+from .probes import ZZ
 from .replay import Beginning, Course, Moment, Recording, Setting
 from .solving import solve_transposed
-
-_ALL = slice(None)
-
-
-def is_stress(width: int) -> np.ndarray:
-    return _IS_STRESS[:width]
+from .starts import inherited, initialised
 
 
 @dataclass(eq=False)
@@ -120,13 +114,17 @@ class StageWeights:
         self._hand_to_blocks()
         states = self.between.states
         for name, factor in now.stage.scale_stress.items():
-            states[name] = states[name] * np.where(is_stress(states[name].shape[2]), factor, 1.0)
+            states[name] = with_stresses_scaled(states[name], factor)
         for name, setting in now.after.items():
+            if name not in states:  # it has no elements
+                continue
             if name in now.stage.activate:
                 unstressed = np.zeros((states[name].shape[1], STATE_WIDTH))
                 initialised(self.ledger, setting, unstressed, states.pop(name))
-            elif name in now.converted:
-                states[name] = initialised(self.ledger, setting, now.converted[name], states[name])
+            elif name in now.replaced:
+                states[name] = inherited(
+                    self.ledger, now.before[name], setting, now.replaced[name], states[name]
+                )
         for name in now.stage.relax:
             if name in now.before:
                 self._unrelax(now.before[name])
@@ -199,29 +197,6 @@ def _add_nodal(own: BatchWeights, nodal: Sequence[Floats], totals: Floats) -> No
 def _by_name(batches: Sequence[BatchWeights]) -> dict[str, Floats]:
     found = by_block([own.batch for own in batches], [own.weights.swapaxes(0, 1) for own in batches])
     return {block.part.name: weights.swapaxes(0, 1) for block, weights in found.items()}
-
-
-def _initialise(points: Points) -> Floats:
-    (piece,), state = points.pieces, points.state.copy()
-    assert isinstance(piece.law, Material)
-    piece.law.initialise(piece.parameters, state)
-    return state
-
-
-def initialised(ledger: Ledger, setting: Setting, state: Floats, weights: Floats) -> Floats:
-    """Go back through `Material.initialise`, which got the stresses of these states and nothing else."""
-    found, material = weights * is_stress(weights.shape[2]), setting.part.material
-    if type(material).initialise is Material.initialise or not weights.any():
-        return found
-    others = ledger.perturbed[setting.version]
-    variations = [Variation(index, part.material, part.material.parameters()) for index, part in others]
-    stresses = state[:, :STATE_WIDTH] * is_stress(STATE_WIDTH)
-    points = Points([Piece(material, setting.parameters, slice(0, len(state)), variations)], stresses)
-    own = np.ascontiguousarray(weights[..., :STATE_WIDTH])
-    pulled = pull_back(_initialise, points, own, Probing(sizes_of_stresses(stresses)))
-    ledger.add_changes(setting.part.name, _ALL, pulled.changes, _ALL)
-    found[..., : ZZ + 1] = pulled.weights[..., : ZZ + 1]
-    return found
 
 
 def undo_start(recording: Recording, ledger: Ledger, between: Between) -> None:

@@ -16,13 +16,13 @@ import numpy as np
 from ..elements.base import POINTS
 from ..elements.pore_water import PoreWater
 from ..elements.triangle import Solid
-from ..materials.base import STATE_WIDTH, Material
+from ..materials.base import Material
 from ..materials.mohr_coulomb import MohrCoulomb
 from ..materials.undrained import undrained_strength
 from ..mesh import Floats
 from ..model import Stage
 from ..solver.construction import Construction
-from .reduced_materials import SOILS
+from .reduced_materials import SOILS, shear_moduli
 
 _LEAST_STRENGTH = 1e-3  # kPa, for ground without cohesion at a free surface
 _POISSON = 0.3  # the limit load does not depend on the elasticity
@@ -44,7 +44,12 @@ def is_analysed_first(stage: Stage) -> bool:
 
 
 def undrained_materials(construction: Construction, states: Mapping[str, Floats]) -> dict[str, Material]:
-    """By name, Tresca's material for each solid with a strength that lies under pore water."""
+    """By name, Tresca's material for each of the `soils_under_water`."""
+    return {name: as_tresca(soil, states[name]) for name, soil in soils_under_water(construction).items()}
+
+
+def soils_under_water(construction: Construction) -> dict[str, Material]:
+    """By name, the material of each solid with a strength that lies under pore water."""
     mesh, found = construction.model.mesh, dict[str, Material]()
     is_wet = np.zeros(len(mesh.triangles), bool)
     for block in construction.blocks:
@@ -55,15 +60,13 @@ def undrained_materials(construction: Construction, states: Mapping[str, Floats]
         if not (isinstance(part, Solid) and isinstance(part.material, SOILS)):
             continue
         if (wet := is_wet[mesh.regions[part.region]]).all() and len(wet):
-            found[part.name] = as_tresca(part.material, states[part.name])
+            found[part.name] = part.material
         elif wet.any():
             raise ValueError(f"Pore water covers only some of {part.name!r}. Split that solid in two.")
     return found
 
 
-def as_tresca(soil: Material, state: Floats) -> Material:
-    shear = float(
-        soil.stiffness(soil.parameters(), np.ascontiguousarray(state[:, :STATE_WIDTH]))[:, 2, 2].mean()
-    )
+def as_tresca(soil: Material, state: Floats) -> MohrCoulomb:
+    shear = float(shear_moduli(soil, state).mean())
     su = np.maximum(undrained_strength(soil, state), _LEAST_STRENGTH).reshape(-1, POINTS)
     return MohrCoulomb(2 * (1 + _POISSON) * shear, _POISSON, su, 0.0, 0.0, math.inf)

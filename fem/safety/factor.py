@@ -9,7 +9,7 @@ import numpy as np
 
 from ..display import brief_repr
 from ..mesh import Floats
-from ..model import Model
+from ..model import Model, Stage
 from ..results import StageResult
 from ..solver.analysis import Analysis, analyse, analyse_along
 from ..solver.construction import Construction
@@ -43,6 +43,7 @@ class Safety:
     _earlier: Analysis | None = field(repr=False)
     _layout: Layout = field(repr=False)
     _limit: Limit = field(repr=False)
+    _model: Model | None = field(default=None, repr=False)
 
     __repr__ = brief_repr
 
@@ -122,7 +123,9 @@ def factor_of_safety(
     fields = layout.by_field(problem.equations.expand(limit.mode))
     moved = np.column_stack([fields["x"], fields["y"]])
     moved /= np.linalg.norm(moved, axis=1).max(initial=1e-300)
-    return Safety(limit.factor, limit.lower_bound, names[index], flow, moved, parts, earlier, layout, limit)
+    return Safety(
+        limit.factor, limit.lower_bound, names[index], flow, moved, parts, earlier, layout, limit, model
+    )
 
 
 def pack_safety(safety: Safety) -> bytes:
@@ -154,11 +157,18 @@ def _problem(
 ) -> LimitProblem:
     """The limit problem of the stage of this name, after these results."""
     construction = Construction(model, layout)
+    stage = begin_limit(construction, name, history)
+    return LimitProblem(construction, flow == "davis", parts, not stage.consolidate)
+
+
+def begin_limit(construction: Construction, name: str, history: Sequence[StageResult]) -> Stage:
+    """Take a new construction through these results, and begin the stage of this name, which is returned."""
+    model, layout = construction.model, construction.layout
     for stage, result in zip(model.stages, history, strict=False):
         construction.begin(stage)
         construction.adopt_result(result)
         if layout.is_pressure.any():
             construction.displacement = layout.with_pressures(result.excess_pressure)
-    index = [stage.name for stage in model.stages].index(name)
-    begin_limit_stage(construction, model.stages[index])
-    return LimitProblem(construction, flow == "davis", parts, not model.stages[index].consolidate)
+    stage = next(stage for stage in model.stages if stage.name == name)
+    begin_limit_stage(construction, stage)
+    return stage

@@ -36,12 +36,7 @@ _SECANT_STEPS, _STEPS = 8, 200  # after the first number, every second step bise
 
 def strength_reduction(material: Material, state: Floats, davis: bool) -> Callable[[float], Material] | None:
     """The material as a function of F, or None if it has no strength of the ground to reduce."""
-    if isinstance(material, HardeningSoil):
-        # Hardening ends on the Mohr-Coulomb surface and the cap never fails, so neither moves the limit.
-        own = np.ascontiguousarray(state[:, :STATE_WIDTH])
-        shear = float(material.stiffness(material.parameters(), own)[:, 2, 2].mean())
-        strength = material.c, material.phi, material.psi, material.tension
-        material = MohrCoulomb(2 * (1 + material.nu) * shear, material.nu, *strength)
+    material = without_hardening(material, state)
     if isinstance(material, MohrCoulomb):
         return lambda factor: _reduced_soil(material, factor, davis)
     if isinstance(material, HoekBrown):
@@ -49,6 +44,19 @@ def strength_reduction(material: Material, state: Floats, davis: bool) -> Callab
     if isinstance(material, Friction):
         return lambda factor: ReducedContact(material, factor, davis)
     return None
+
+
+def without_hardening(soil: Material, state: Floats) -> Material:
+    """Hardening ends on the Mohr-Coulomb surface and the cap never fails, so neither moves the limit."""
+    if not isinstance(soil, HardeningSoil):
+        return soil
+    shear = float(shear_moduli(soil, state).mean())
+    return MohrCoulomb(2 * (1 + soil.nu) * shear, soil.nu, soil.c, soil.phi, soil.psi, soil.tension)
+
+
+def shear_moduli(soil: Material, state: Floats) -> Floats:
+    """The elastic ones at the points of these states; or one for all."""
+    return soil.stiffness(soil.parameters(), np.ascontiguousarray(state[:, :STATE_WIDTH]))[:, 2, 2]
 
 
 def _reduced_angle(degrees: Parameter, factor: float) -> Parameter:

@@ -86,7 +86,7 @@ class Construction:
             block.state = np.empty((0, block.state.shape[1]))
         self._impose(stage)
         # Stress that a law cannot hold becomes part of the stage's load.
-        if stage is self.model.stages[0] or stage.replace or stage.scale_stress:
+        if self.returns_at_start(stage):
             for batch in self.batches:
                 batch.state = batch.updated(batch.no_strain(), batch.no_guess())
         self.days, self.timeline = stage.days, []
@@ -96,6 +96,10 @@ class Construction:
         self.unbalanced = self.target - self.internal()
         if stage.consolidate:
             self._open_drains(stage)
+
+    def returns_at_start(self, stage: Stage) -> bool:
+        """Whether a law may find stresses that it cannot hold."""
+        return bool(stage is self.model.stages[0] or stage.replace or stage.scale_stress)
 
     @property
     def flow_batches(self) -> list[FlowBatch]:

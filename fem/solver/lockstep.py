@@ -15,33 +15,26 @@ from functools import cached_property, partial
 import numpy as np
 
 from .. import threads
-from ..elements.triangle import Solid
-from ..materials.base import Material
 from ..mesh import Floats
 from ..model import Model
 from ..results import StageResult
-from .assembly import OWN_COLUMNS, ClassicalElements
+from .assembly import OWN_COLUMNS
 from .batches import Batch, Block, FlowBatch, MemoryBatch, for_each
 from .construction import Construction
-from .ellipticity import restore_ellipticity
 from .equations import BatchEquations, Equations
 from .flow_assembly import FlowElements
 from .layout import Layout
+from .linearisation import STRAIN_PROBE, factorise_step, is_built_in
 from .nearby_results import nearby_result
 from .steps import CommittedStep, Step
 
-_STRAIN_PROBE = 1e-10  # small enough to stay on one branch of a law
-# The tangent of a step that Newton gave up is nearly singular. The viscous steps after it take up the rest.
-_UNBALANCED_DAMPING = 1e-3
 # The states of more points than this, in all copies and stages, are computed again if they are asked for.
 _POINTS_KEPT = 100_000
 
 
 def _same_law(own: Block, base: Block) -> bool:
-    """A user's law may read numbers that are not among its parameters."""
-    material = own.part.material
-    built_in = type(material).__module__.startswith(Material.__module__.rpartition(".")[0])
-    return (built_in or material is base.part.material) and np.array_equal(own.parameters, base.parameters)
+    same_update = is_built_in(own.part.material) or own.part.material is base.part.material
+    return same_update and np.array_equal(own.parameters, base.parameters)
 
 
 def _same_batch(own: Batch, base: Batch) -> bool:
@@ -91,9 +84,9 @@ class _Probed(_Linearised):
         probes, own = batch.elements.probes(self.moduli), slice(OWN_COLUMNS.start, OWN_COLUMNS.stop)
         self.slopes = np.empty((len(state), len(probes), len(OWN_COLUMNS)))
         for k, probe in enumerate(probes):
-            probed = batch.updated(self.strain + _STRAIN_PROBE * probe, self.guess.copy())
+            probed = batch.updated(self.strain + STRAIN_PROBE * probe, self.guess.copy())
             self.slopes[:, k] = (probed - state)[:, own]
-        self.slopes /= _STRAIN_PROBE
+        self.slopes /= STRAIN_PROBE
 
     def correct(self, batch: Batch, moved: Floats) -> None:
         self._correct(self.moduli, self.slopes, batch.elements.strains(moved), batch.state)
@@ -138,7 +131,7 @@ class _Stage:
             excess = np.empty((len(self.copies), len(residual)))
             self._share_out(partial(self._predict, batches, step, increment, excess))
             if len(residual):
-                self._factorise(step)
+                factorise_step(equations, step, self.viscous)
                 excess -= residual
                 excess = equations.lu.solve(excess.T).T
             self._share_out(partial(self._correct, batches, step, increment, excess))
@@ -174,17 +167,6 @@ class _Stage:
         for i, base in enumerate(batches):
             for c in copies:
                 base.correct(self.copies[c].batches[i], moved[c])
-
-    def _factorise(self, step: Step) -> None:
-        """Shear bands are ruled out in an unstable stage, as they would amplify a perturbation."""
-        for share in self.equations.shares:
-            if self.viscous and isinstance(share.batch.elements, ClassicalElements):
-                tangent = share.trial.tangent.copy()
-                for block, _, _, points in share.batch.members:
-                    if isinstance(block.part, Solid):
-                        restore_ellipticity(tangent[points], share.elastic[points])
-                share.trial = share.trial._replace(tangent=tangent)
-        self.equations.factorise(step.viscosity + (0 if step.balanced else _UNBALANCED_DAMPING))
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,8 +11,9 @@ from .batches import Block
 _IS_STRESS = np.repeat([True, False, True], [4, STATE_WIDTH - 4, COSSERAT_WIDTH - STATE_WIDTH])
 
 
-def _plain_width(state: Floats) -> int:
-    return int(state.shape[1] - MEMORY_WIDTH * (state.shape[1] > COSSERAT_WIDTH))
+def plain_width(state: Floats) -> int:
+    """The number of columns before any memory."""
+    return int(state.shape[-1] - MEMORY_WIDTH * (state.shape[-1] > COSSERAT_WIDTH))
 
 
 def memories(states: dict[str, Floats]) -> dict[str, Floats]:
@@ -21,14 +22,14 @@ def memories(states: dict[str, Floats]) -> dict[str, Floats]:
 
 
 def with_stresses_scaled(state: Floats, factor: float) -> Floats:
-    scaled, width = state.copy(), _plain_width(state)
-    scaled[:, :width] *= np.where(_IS_STRESS[:width], factor, 1.0)
+    scaled, width = state.copy(), plain_width(state)
+    scaled[..., :width] *= np.where(_IS_STRESS[:width], factor, 1.0)
     return scaled
 
 
 def inherited(old: Block, new: Block) -> Floats:
     """The states of a part that replaces another. It keeps the stresses, and with the same law all else."""
-    state, width = np.zeros_like(new.state), _plain_width(old.state)
+    state, width = np.zeros_like(new.state), plain_width(old.state)
     material: Material = new.part.material
     if type(material) is type(old.part.material):
         state[:, :width] = old.state[:, :width]
