@@ -148,16 +148,11 @@ def _layer_keys(section: SectionInput, *keys: str, where: Callable[[Layer], bool
 
 
 def _flow(section: SectionInput, sequence: Sequence) -> Unused:
-    permeabilities = "permeability", "horizontal_permeability"
-    if not section.seeps and section.consolidates:
-        keys = _layer_keys(section, *permeabilities, where=lambda layer: not layer.is_undrained)
-        yield keys, "in a drained layer, without seepage into the tunnel"
-    elif not section.seeps:
+    if not (section.seeps or section.consolidates):
         reason = (
             "without water.drained = true" + " or a stage that consolidates" * section.has_undrained_layers
         )
-        yield _layer_keys(section, *permeabilities), reason
-    if not (section.seeps or section.consolidates):
+        yield _layer_keys(section, "permeability", "horizontal_permeability"), reason
         keys = _given(section, "", "drains")
         if section.lining and section.water is None:
             keys += _given(section.lining, "lining", "drainage", "permeability")
