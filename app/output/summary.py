@@ -103,7 +103,7 @@ def show(result: StudyResultData) -> None:
     if wording.length(outputs := wording.outputs(result, with_design_points=False)):
         show_table(screen, "At the means", outputs)
     for title, table in result.means.tables.items():
-        if wording.length(table) <= wording.LONGEST_TABLE:
+        if wording.length(table) <= wording.LONGEST_TABLE and len(table) <= wording.WIDEST_TABLE:
             show_table(screen, title, table)
     if fields := fields_table(result.study):
         shown = {heading: column for heading, column in fields.items() if heading not in _ONLY_IN_REPORT}

@@ -10,6 +10,7 @@ from ...reliability.failures import by_cause
 from ..analysis.results import AssessmentData, SolutionData, StudyResultData
 
 LONGEST_TABLE = 30
+WIDEST_TABLE = 13  # columns that the terminal shows; the report shows any number
 """A model's table with more rows is written as CSV only."""
 
 

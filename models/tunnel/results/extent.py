@@ -14,6 +14,7 @@ from ....coupling.buildings import fit_trough
 from ....fem.mesh import Floats, Indices, Mesh
 from ..inputs.staging import Stage
 from ..setup.strata import typical_layer
+from ..setup.water import opens_drained_ground
 from .result import TunnelResult
 
 # Distances from an opening's axis to a side: below the first a warning may come, and the second is enough.
@@ -172,7 +173,8 @@ def _like_measured_troughs(result: TunnelResult, openings: list[_Opening]) -> bo
     """Those are of green fields over shallow tunnels. Drainage or a stiff building truly widens a trough."""
     section = result.section
     lowered = any(stage.water_depth is not None for stage in result.sequence.stages)
-    drains = (section.seeps or lowered) and not all(layer.is_undrained for layer in section.layers)
+    seeps = section.seeps and opens_drained_ground(section, result.site, result.index(-1))
+    drains = seeps or (lowered and not all(layer.is_undrained for layer in section.layers))
     bridged = any(
         (building.raft or building.basement or building.stiffness)
         and building.left <= opening.x <= building.right

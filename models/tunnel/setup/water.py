@@ -88,7 +88,7 @@ def water_in_layers(
     for index, (stage, now) in enumerate(zip(sequence.stages[1:], steady[1:], strict=True), 1):
         flows, last = stage.consolidate is not None, drained[-1]
         undrained.append(now if flows else undrained[-1])
-        if flows or not section.seeps or _opens_drained_ground(section, site, index):
+        if flows or not section.seeps or opens_drained_ground(section, site, index):
             drained.append(now)
         elif stage.water_depth is None:
             drained.append(last)
@@ -98,7 +98,7 @@ def water_in_layers(
     return {"drained": drained, "undrained": undrained}
 
 
-def _opens_drained_ground(section: SectionInput, site: Site, index: int) -> bool:
+def opens_drained_ground(section: SectionInput, site: Site, index: int) -> bool:
     middles = site.mesh.line(f"open:{index}")[:, 2]
     drained = (name for name, own in zip(site.layers, section.layers, strict=True) if not own.is_undrained)
     return any(np.isin(middles, site.mesh.region(name)).any() for name in drained)
