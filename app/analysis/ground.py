@@ -16,6 +16,8 @@ from ...reliability.variables.field_worth import explained_share
 from ..study.definition import StudyDefinition
 
 THETA_FACTORS = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0, math.inf)
+_CERTAIN = 38.0  # Beyond this beta no float holds pf. An exact borehole in a uniform field gives such.
+_NOTHING_TO_GAIN = 5e-4  # of a margin's variance
 _CELLS = 48  # along each side of a domain for which the model has no outline
 
 
@@ -30,7 +32,8 @@ class FieldFindings:
             prevailing sign, weighted by it. Without an adjoint it is "area", over the whole domain.
         least: Its least value in the ground that uses it.
         largest: Its largest value there.
-        next_measurement: The x and y in m at which one more measurement would tell most about the margin.
+        next_measurement: The x and y in m at which one more measurement would tell most about the margin. None
+            if the place does not matter, or if it would tell next to nothing.
         explained_variance: The share of the margin's variance that this measurement would remove.
         discretisation_error: How far beta would move if this field had all its terms.
     """
@@ -83,7 +86,7 @@ def field_findings(study: StudyDefinition, result: Result, values: Values, name:
         return found
     shares = explained_share(x, name, result.design_points[0].direction, across, down)
     best = int(np.argmax(shares))
-    place = float(across[best]), float(down[best])
+    place = (float(across[best]), float(down[best])) if shares[best] > _NOTHING_TO_GAIN else None
     return replace(found, next_measurement=place, explained_variance=float(shares[best]))
 
 
@@ -93,4 +96,5 @@ def theta_table(study: StudyDefinition, search: Result | None) -> Table:
     if not (isinstance(search, FormResult) and search.field_sensitivities and x.dimension > len(x)):
         return {}
     betas = beta_against_theta(search, x, THETA_FACTORS)
+    betas[np.abs(betas) > _CERTAIN] = math.nan
     return {"theta factor": list(THETA_FACTORS), "beta": betas.tolist()} if np.isfinite(betas).any() else {}

@@ -27,7 +27,9 @@ _NEIGHBOURS = 6  # integration points, over which a sensitivity is smoothed
 _PEAK = 99.8  # the percentile at which a scale ends, as a corner's sensitivity has no bound
 _LEAST_RANGE = 1e-6  # of the values; below it, colours would show rounding
 _DETAIL = 50  # so many times smaller than the peak, a sensitivity still shows
+_TALLEST = 2.5  # times beta or its target. Boreholes pin a long field, whose beta then has no bound.
 _ROWS = _COLUMNS = 2  # of realisations
+_PANEL = 0.92  # of its cell, so that the labels of neighbours stay apart
 
 
 class _Map:
@@ -166,7 +168,7 @@ def plot_field_sensitivity(state: AssessmentData, name: str, ax: Axes | None = N
     shares = explained_share(state.study.variables, name, point.direction, ground.x.ravel(), ground.y.ravel())
     shares, found = 100 * shares.reshape(ground.x.shape), state.fields[name]
     if found.next_measurement:
-        label = f"best next measurement: explains {100 * found.explained_variance:.0f} % of the variance of g"
+        label = f"best next measurement: explains {100 * found.explained_variance:.2g} % of the variance of g"
         ax.plot(*found.next_measurement, "*", color=_GREEN, mec="w", ms=13, mew=0.6, label=label, zorder=5)
     if name not in search.field_sensitivities:
         drawn = ground.show(ax, shares, cmap="Greens", vmin=0)
@@ -214,13 +216,13 @@ def plot_realisations(study: StudyDefinition, name: str, ax: Axes | None = None)
     ax.set_axis_off()
     for k, image in enumerate(images):
         row, column = divmod(k, _COLUMNS)
-        inset = ax.inset_axes((column / _COLUMNS, 1 - (row + 1) / _ROWS, 0.97 / _COLUMNS, 0.97 / _ROWS))
+        inset = ax.inset_axes((column / _COLUMNS, 1 - (row + 1) / _ROWS, _PANEL / _COLUMNS, _PANEL / _ROWS))
         drawn = ground.show(inset, image, cmap="viridis", vmin=low, vmax=high)
         inset.tick_params(labelleft=column == 0, labelbottom=row == _ROWS - 1, labelsize="small")
         inset.set(xlabel="x [m]" * (row == _ROWS - 1), ylabel="y [m]" * (column == 0))
     ax.set_box_aspect(np.ptp(inset.get_ylim()) / np.ptp(inset.get_xlim()))
     ax.figure.colorbar(
-        drawn, cax=ax.inset_axes((1.01, 0.0, 0.025, 0.98)), label=name + ground.unit, extend="both"
+        drawn, cax=ax.inset_axes((0.99, 0.0, 0.025, 0.96)), label=name + ground.unit, extend="both"
     )
     return ax
 
@@ -245,6 +247,9 @@ def plot_beta_against_theta(state: AssessmentData, ax: Axes | None = None) -> Ax
     ax.axhline(state.target, color=_GREY, linestyle="--", linewidth=0.9, label="target")
     ax.set_xticks(at, [*(f"{factor:g}" for factor in factors[:-1]), "\u221e"])
     ax.set(xlabel="every \u03b8, as a multiple of the given one", ylabel="reliability index \u03b2")
+    if np.nanmax(betas) > (top := _TALLEST * max(abs(state.beta), state.target)):
+        ax.set_ylim(0.9 * min(np.nanmin(betas), state.target), top)
     ax.spines[["top", "right"]].set_visible(False)
+    ax.set_xlim(at[0] - 0.4, at[-1] + 0.4)
     ax.legend(frameon=False)
     return ax
