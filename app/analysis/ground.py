@@ -32,8 +32,8 @@ class FieldFindings:
             prevailing sign, weighted by it. Without an adjoint it is "area", over the whole domain.
         least: Its least value in the ground that uses it.
         largest: Its largest value there.
-        next_measurement: The x and y in m at which one more measurement would tell most about the margin. None
-            if the place does not matter, or if it would tell next to nothing.
+        next_measurement: The x and y in m at which one more measurement would tell most about the margin.
+            None if the place does not matter, or if it would tell next to nothing.
         explained_variance: The share of the margin's variance that this measurement would remove.
         discretisation_error: How far beta would move if this field had all its terms.
     """

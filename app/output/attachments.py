@@ -16,7 +16,8 @@ from ..study.definition import StudyDefinition
 from .field_plots import plot_beta_against_theta, plot_field, plot_field_sensitivity, plot_realisations
 from .plots import plot_convergence, plot_importance
 
-_LEAST_DRAWN = 0.01  # the importance from which a field is drawn; the most important one always is
+_LEAST_DRAWN = 0.01  # the importance from which a field is drawn
+_NO_PART = 1e-6  # Above this, the most important field is drawn too.
 
 
 def model_pictures(solution: SolutionData, draw: Callable[[Plot], bytes] = picture) -> dict[str, bytes]:
@@ -51,7 +52,9 @@ def ground_pictures(state: AssessmentData) -> dict[str, bytes]:
     """The random fields at a limit state's design point as PNG, by title."""
     shares, plots = state.likeliest.importance, dict[str, Plot]()
     names = sorted(_can_be_drawn(state.study) if state.fields else (), key=lambda name: -shares.get(name, 0))
-    for name in names[:1] + [name for name in names[1:] if shares.get(name, 0) >= _LEAST_DRAWN]:
+    for name in names:
+        if shares.get(name, 0) < (_NO_PART if name == names[0] else _LEAST_DRAWN):
+            break
         plots[f"{name} at the design point"] = partial(plot_field, state, name)
         if isinstance(state.search, FormResult) and state.search.converged:
             plots[f"Sensitivity to {name}"] = partial(plot_field_sensitivity, state, name)

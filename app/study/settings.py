@@ -103,7 +103,9 @@ class Analysis:
             is_named = any(key in str(error) for key in given)
             listed = ", ".join(f"{key} = {shorten(value)}" for key, value in given.items())
             hint = f". Check {listed}." if given and not is_named else ""
-            raise InputError(f"for {method}, {error}{hint}", "analysis") from None
+            raise InputError(
+                f"for {method}, {str(error).removesuffix('.' if hint else '')}{hint}", "analysis"
+            ) from None
 
 
 class _Accepted(Exception):
