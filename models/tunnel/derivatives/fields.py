@@ -106,7 +106,8 @@ def _through_overburden(result: TunnelResult, raised: dict[str, Floats]) -> _Car
         for name, change in found.items():
             change -= raised[name] * (above[name].stress(shifted) - above[name].stress(section)) / _RAISE
         for soil, slopes in by_weights.items():
-            if (change := found.get(soil.name)) is not None:
+            if soil.name in found:
+                change = found[soil.name]
                 weights = unit_weights(shifted, site, soil), unit_weights(section, site, soil)
                 for slope, new, old in zip(slopes, *weights, strict=True):
                     change += slope.T.reshape(change.shape) * (new - old)

@@ -103,7 +103,7 @@ class Seeds:
         result = self._result
         for axis, name in enumerate("xy"):
             nodal = np.zeros((self._count, len(result.site.mesh.nodes)))
-            np.add.at(nodal, (slice(None), nodes), weights[..., axis])
+            np.add.at(nodal.T, nodes, np.moveaxis(weights[..., axis], 0, -1))
             self._stage_array(nodal, result.state(stage).name, "fields", name)
             self._stage_array(-nodal, result.state(0).name, "fields", name)
 
