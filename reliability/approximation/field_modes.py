@@ -4,12 +4,14 @@ Among thousands of terms, a random direction of the length of beta hardly change
 probes see nothing. These look along the mirror image of the design point, and at whole random realisations.
 """
 
+import math
+
 import numpy as np
 
 from ..variables.distribution import Array
 from .gradients import MAX_BETA
 from .multistart import MultiStart
-from .planes import relevant_distance
+from .planes import SAME_MODE, relevant_distance
 from .problem import Failure
 from .subproblem import MIN_DISTANCE
 
@@ -79,17 +81,29 @@ def _search_margins(searches: MultiStart) -> None:
     model, found = searches.model, searches.found
     # Without an adjoint a search costs more runs than the lines that make up for it.
     cosine = _DISTINCT if model.has_adjoint else _ACROSS
-    tried = np.zeros(len(searches.origin), bool)
+    tried, first = np.zeros(len(searches.origin), bool), model.history[0]
     for _ in range(_MOST_MARGINS):
-        limit = relevant_distance(found.points[0].distance)
-        alphas, betas, source = model.tangents(found.points[0].distance)
+        nearest = found.points[0]
+        limit = relevant_distance(nearest.distance)
+        alphas, betas, source = model.tangents(nearest.distance)
+        # Where the ground yields on the way, every first tangent lies too far out, and all by about as much.
+        overstated = first.betas[list(nearest.rows)].min() / max(nearest.distance, MIN_DISTANCE)
+        if _OVERSTATED < overstated < np.inf:
+            is_nearer = (first.betas / overstated < betas) & (first.betas > 0)
+            alphas[is_nearer], source[is_nearer] = first.alphas[is_nearer], 0
+            betas[is_nearer] = first.betas[is_nearer] / overstated
+        for row in (point.rows[0] for point in found.points):
+            tried |= first.alphas @ first.alphas[row] > SAME_MODE
         tried[list(searches.search.abandoned.rows)] = True
         rows = np.flatnonzero(_is_distinct(searches, alphas, cosine) & (betas < _OVERSTATED * limit) & ~tried)
         if not len(rows):
             return
         row = int(rows[np.argmin(betas[rows])])
         tried |= alphas @ alphas[row] > _DISTINCT
-        found.add(searches.search.run(model.history[source[row]], row, "mode", limit + _CUTOFF))
+        cutoff = (limit + _CUTOFF) * (
+            max(math.sqrt(overstated), 1.0) if source[row] == 0 and overstated > 0 else 1.0
+        )
+        found.add(searches.search.run(model.history[source[row]], row, "mode", cutoff))
 
 
 def _probe_mirror_images(searches: MultiStart) -> None:

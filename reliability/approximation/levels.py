@@ -31,6 +31,7 @@ _STEP_BACK = 0.3  # from a start at which the accurate model has no answer
 _CLEARANCE = 0.15  # another mode is tested this far beyond beta, as its direction is only roughly known
 _SAME_POINT = 0.002  # a run this near the design point stands for it, which saves analysing it again
 
+_OTHER_SIDE = 0.8  # the cosine of two design points; both sides of a tilt may share a generally weak ground
 _MAX_ITERATIONS = 8  # a correction that needs more is a search of its own
 _MOST_REPEATS = 2  # of the cheap model's failed runs of one cause; a collapse costs several analyses
 
@@ -144,7 +145,11 @@ def _follow_other_modes(model: _Accurate, searches: MultiStart, rough: FormResul
         point for point in rough.design_points[1:2] if model.terms and point.beta < rough.beta + LEVEL_RANGE
     ]
     for point in twins:
-        if point.direction @ rough.design_points[0].direction < 0 and not model.joint and model.sign > 0:
+        if (
+            point.direction @ rough.design_points[0].direction < _OTHER_SIDE
+            and not model.joint
+            and model.sign > 0
+        ):
             u = model.space.adopt(np.array(point.u))
             if plane := model.linearise(u, model.at(u)):
                 found.add(searches.search.run(plane, _nearest_row(plane, joint=False), "mode"))

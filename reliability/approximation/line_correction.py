@@ -24,7 +24,7 @@ from .field_effects import with_discretisation_error
 from .first_order import KINK_WARNING, SYSTEM_WARNING
 from .form_result import FormResult
 from .line_roots import RootFinder
-from .line_samples import LEAST_LINES, Index, LevelPairs, LineSample
+from .line_samples import Index, LevelPairs, LineSample
 
 CORRECTION_WARNING = "The correction of FORM"
 
@@ -120,14 +120,16 @@ def _sample(lines: LineSample, pairs: LevelPairs | None, effort: _Effort, left: 
     """Add lines where they reduce the error most for their cost, until it is small or the runs are spent."""
     while True:
         index = lines.index()
-        carried = pairs.difference() if pairs else Index(0.0, 0.0)
+        carried = (
+            pairs.difference(index.error * math.sqrt(max(len(lines.roots), 1))) if pairs else Index(0.0, 0.0)
+        )
         found = Index(index.beta + carried.beta, math.hypot(index.error, carried.error))
         is_settled = len(lines.roots) >= effort.lines
         error = _THRIFTY_ERROR if pairs and lines.tried >= _THRIFTY_LINES else effort.error
         if is_settled and found.error <= _wanted(found.beta, error):
             return found
         is_hopeless = lines.tried >= effort.lines and len(lines.roots) < lines.tried / 4
-        lacks_pairs = pairs is not None and pairs.is_ready and len(pairs.differences) < LEAST_LINES
+        lacks_pairs = pairs is not None and pairs.is_ready and not pairs.differences
         if is_hopeless or (left() <= 0 and not lacks_pairs):
             return found
         lines.finder.evaluator.report(

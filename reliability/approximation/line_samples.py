@@ -18,10 +18,11 @@ from .form_result import FormResult
 from .line_roots import RandomLine, RootFinder
 from .tangent_system import LinePool, TangentSystem
 
-LEAST_LINES = 3
-"""Fewer give no standard error."""
-_MAX_SHIFT = 12.0
+_LEAST_LINES = 3  # fewer give no standard error
+_MAX_SHIFT, _MAX_GUESS = 12.0, 2.0  # of all roots; and of the first run on a line, beyond its mode
+_SAME_COSINE = 0.8  # of one mode on two levels
 _FEW_LINES = 60  # fewer may lack the rare line that makes up the variance, so a normal law bounds it too
+_USUAL_SHARE = 0.6  # of the scatter of roots, that two levels do not have in common
 _BATCH = 2**22  # numbers in the lines that are run together
 
 
@@ -46,6 +47,12 @@ class LineSample:
         self.origins: list[Array] = []
         """Kept only on a costly model, for the pairs."""
         self.shift, self.tried = 0.0, 0
+        self._offsets = np.zeros(len(self.directions))
+
+    def move_mode(self, mode: int, offset: float) -> None:
+        """Before any line is run: count the roots of one mode as lying this much farther out."""
+        self.pool.roots[self.pool.mode == mode] += offset - self._offsets[mode]
+        self._offsets[mode] = offset
 
     def add(self, count: int) -> None:
         pool, basis = self.pool, self.system.basis
@@ -53,14 +60,14 @@ class LineSample:
         picks, weights = pool.draw(count, self.shift, self.rng)
         origins = self.rng.standard_normal((count, basis.shape[1]))
         origins += (pool.origins[picks] - origins @ basis.T) @ basis
-        lines = []
-        for origin, pick in zip(origins, picks, strict=True):
-            mode = self.system.modes[pool.mode[pick]]
-            guess = float(np.clip(pool.roots[pick], mode.beta - _MAX_SHIFT, mode.beta + 2)) + self.shift
+        lines, offsets = [], self._offsets[pool.mode[picks]]
+        for origin, pick, offset in zip(origins, picks, offsets, strict=True):
+            mode, direction = self.system.modes[pool.mode[pick]], self.directions[pool.mode[pick]]
+            guess = float(np.clip(pool.roots[pick] - offset, mode.beta - _MAX_SHIFT, mode.beta + _MAX_GUESS))
             lines.append(
-                RandomLine(origin, self.directions[pool.mode[pick]], mode.rates, guess, pool.entries[pick])
+                RandomLine(origin, direction, mode.rates, guess + self.shift, pool.entries[pick] - offset)
             )
-        roots = self.finder.roots(lines)
+        roots = self.finder.roots(lines) + offsets
         known = ~np.isnan(roots)
         self.picks, self.weights = (
             np.append(self.picks, picks[known]),
@@ -89,7 +96,7 @@ class LineSample:
         return float(brentq(lambda shift: excess(shift) + 1e-13, -_MAX_SHIFT, _MAX_SHIFT, xtol=1e-9))
 
     def index(self) -> Index:
-        if (count := len(self.roots)) < LEAST_LINES:
+        if (count := len(self.roots)) < _LEAST_LINES:
             return Index(math.nan, math.inf)
         terms, predicted = self.pool.terms(self.shift), self.pool.roots[self.picks] + self.shift
         pf, planes = float(np.clip(terms.mean(), 1e-300, 1 - 1e-15)), self.masses(predicted) + 1e-300
@@ -112,17 +119,23 @@ class LevelPairs:
         self.lines, self.finder = lines, finder
         self.direction, self.own = result.tangents.direction(0), result.tangents.modes[0]
         self.mode = int(np.argmax(np.array(lines.directions) @ self.direction))
+        # The pairs measure one mode. The others differ from it as their design points do.
+        own = result.beta - lines.system.modes[self.mode].beta
+        for point in result.design_points[:0:-1]:
+            cosines = np.array(lines.directions) @ point.direction
+            if (mode := int(cosines.argmax())) != self.mode and cosines[mode] > _SAME_COSINE:
+                lines.move_mode(mode, point.beta - lines.system.modes[mode].beta - own)
         self.differences: dict[int, float] = {}
         self._tried: set[int] = set()
 
     def _open(self) -> list[int]:
         lines, pool = self.lines, self.lines.pool
-        usable = (pool.mode[lines.picks] == self.mode) & (lines.roots > pool.entries[lines.picks])
+        usable = (pool.mode[lines.picks] == self.mode) & (lines.roots > pool.entries[lines.picks] + 1e-9)
         return [k for k in np.flatnonzero(usable).tolist() if k not in self._tried]
 
     @property
     def is_ready(self) -> bool:
-        return bool(self._open()) and len(self._tried) < 2 * (len(self.differences) + LEAST_LINES)
+        return bool(self._open()) and len(self._tried) < 2 * (len(self.differences) + _LEAST_LINES)
 
     def add(self) -> None:
         lines, k = self.lines, self._open()[0]
@@ -135,18 +148,22 @@ class LevelPairs:
         if not math.isnan(root := self.finder.roots([line])[0]):
             self.differences[k] = float(root - lines.roots[k])
 
-    def difference(self) -> Index:
-        """What the model's beta has more than the cheap level's."""
-        if (count := len(self.differences)) < LEAST_LINES:
+    def difference(self, scatter: float) -> Index:
+        """What the model's beta has more than the cheap level's, whose lines have this `scatter`."""
+        if not (count := len(self.differences)):
             return Index(math.nan, math.inf)
         lines, differences = self.lines, np.array(list(self.differences.values()))
         roots, weights = lines.roots[list(self.differences)], lines.weights[list(self.differences)]
 
         def index(roots: Array) -> float:
-            return reliability_index(
-                float(np.clip(np.average(ndtr(-roots), weights=weights), 1e-300, 1 - 1e-15))
-            )
+            pf = np.average(ndtr(-roots), weights=weights)
+            return reliability_index(float(np.clip(pf, 1e-300, 1 - 1e-15)))
 
-        return Index(
-            index(roots + differences) - index(roots), float(differences.std(ddof=1)) / math.sqrt(count - 1)
-        )
+        # Lines count as much as they add to pf on either level.
+        masses = weights * ndtr(-np.array([roots, roots + differences])) + 1e-300
+        shares = (masses / masses.sum(axis=1, keepdims=True)).mean(axis=0)
+        # So few lines hardly know their own variance, so what is usual counts as one more. One alone is
+        # measured against the difference of the design points.
+        centre = shares @ differences if count > 1 else self.own.beta - lines.system.modes[self.mode].beta
+        variance = (_USUAL_SHARE * scatter) ** 2 / count + shares @ (differences - centre) ** 2
+        return Index(index(roots + differences) - index(roots), math.sqrt(variance * (shares @ shares)))

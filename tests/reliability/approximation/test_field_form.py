@@ -380,6 +380,33 @@ def test_most_lines_run_on_a_coarse_level_whose_error_is_measured(is_collapse):
     assert found.field_sensitivities["E"].by_normal.shape == (1, 100)
 
 
+def test_both_sides_of_a_tilt_count_as_on_the_model_where_the_coarse_level_is_lopsided():
+    g, x, _ = linear([3.0, 3.0])
+    coarse = Sums(g.places, g.weights, [3.1, 3.5])
+    rough = form(coarse, x, correction=False)
+    found = correct_design_point(rough, Evaluator(g, x, "form"), 0.01)
+    assert [point.beta for point in found.design_points] == pytest.approx([3, 3], abs=0.02)
+    result = corrected(Level(Evaluator(g, x, "form"), found), Level(Evaluator(coarse, x, "form"), rough))
+    assert result.pf == pytest.approx(2 * ndtr(-found.beta), rel=0.05)
+
+
+def test_a_second_side_is_found_where_the_first_tangents_lie_far_too_far_out():
+    g, x, _ = linear([0.0, 0.0])
+
+    class Yielding(Sums):
+        """Each side's movement grows ever faster, as in ground that yields."""
+
+        def plain(self, E, S=1.0):
+            return math.e**3 - np.exp(-g.plain(E))
+
+        def field_sensitivities(self, centre, margins):
+            rates = np.exp(-g.plain(centre["E"]))[margins, None]
+            return {"E": FieldSensitivity(*g.places, -rates * g.weights[margins])}
+
+    result = form(Yielding(g.places, g.weights, g.limits), x)
+    assert [point.beta for point in result.design_points] == pytest.approx([3, 3], abs=0.03)
+
+
 def test_sorm_takes_the_sum_of_the_curvatures_from_lines():
     g, x = problem(layer, 1, 0.3)
     result = sorm(g.plain, x, vectorized=True)
