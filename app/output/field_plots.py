@@ -88,7 +88,13 @@ class _Map:
         lines = ax.contour(self.x, self.y, image, levels, colors=colour, linewidths=0.6)
         self._clip(ax, lines)
         for label in ax.clabel(lines, fmt=form, fontsize=6.5):
-            self._clip(ax, label)
+            label.set_visible(self._holds(label.get_position()))
+
+    def _holds(self, point: tuple[float, float]) -> bool:
+        to_corners = self.outline.triangles - point
+        following = np.roll(to_corners, 1, axis=1)
+        turns = to_corners[..., 0] * following[..., 1] - to_corners[..., 1] * following[..., 0]
+        return bool(((turns >= 0).all(axis=1) | (turns <= 0).all(axis=1)).any())
 
     def _clip(self, ax: Axes, artist: Any) -> None:
         from matplotlib.path import Path
@@ -177,7 +183,7 @@ def plot_field_sensitivity(state: AssessmentData, name: str, ax: Axes | None = N
     peak = float(np.percentile(np.abs(density), _PEAK)) or 1.0
     drawn = ground.show(ax, density, cmap="PuOr_r", norm=AsinhNorm(peak / _DETAIL, -peak, peak))
     if found.next_measurement and found.explained_variance:
-        levels = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, shares.max())
+        levels = np.array(MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, shares.max()))
         ground.contours(ax, shares, levels[levels > 0], _GREEN, "%g %%")
     top = 10.0 ** math.floor(math.log10(peak))
     ticks = [-top, -top / 10, 0, top / 10, top]

@@ -1,7 +1,7 @@
 """One entry of [variables], and the distribution that it describes."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, Literal
 
 import pydantic
 import scipy  # which loads scipy.stats on first use
@@ -42,7 +42,9 @@ class Variable(Spec):
     description: str = ""
     field: FieldTable | None = None
 
-    @pydantic.field_validator("field", mode="before")
+    @pydantic.field_validator(
+        "field", mode="before", json_schema_input_type=FieldTable | Literal[False] | None
+    )
     @classmethod
     def _switched_off(cls, given: Any) -> Any:
         if given is True or (isinstance(given, str | int | float | list) and given is not False):

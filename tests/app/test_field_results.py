@@ -3,9 +3,11 @@
 import json
 import math
 import sys
+import tomllib
 from dataclasses import dataclass
 
 import cloudpickle
+import meshio
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -14,6 +16,7 @@ from calotte.app import (
     InputError,
     Study,
     design,
+    load_study,
     plot_beta_against_theta,
     plot_field,
     plot_field_sensitivity,
@@ -233,3 +236,26 @@ def test_a_sweep_and_a_design_over_theta():
     assert swept.to_dict()["variants"][1]["values"] == {"variables.k.field.theta": "inf"}
     scaled = study({"variables.t": 1, "variables.k.field.theta": ["6 * t", "3 * t"], "analysis.workers": 1})
     assert design(scaled, "t", (1, 4), target=exact_beta(2)).design.value == pytest.approx(2, rel=0.05)
+
+
+def test_a_tunnel_shows_a_field_in_its_own_layer_and_in_the_files(small_tunnel, tmp_path):
+    clay = tomllib.loads(small_tunnel.read_text())["model"]["layers"][0]
+    changes = {
+        "variables.E.field": {"model": "gaussian", "theta": [30, 8]},
+        "model.layers": [clay | {"name": "top", "thickness": 4, "E": "30 MPa"}, clay | {"thickness": 20}],
+        "limit_states": {"sinks": "0.008 - surface.settlement"},
+        "analysis": {"numerical_error": False, "correction": False},
+    }
+    own = load_study(small_tunnel, changes)
+    state = own.run(workers=1)["sinks"]
+    found = state.fields["E"]
+    assert found.weighted_by == "sensitivity"
+    assert found.least < found.design_value < found.mean
+    assert math.dist(found.next_measurement, (0, -11)) < 5  # the tunnel's centre
+    assert own.solve(state.design_point).margins["sinks"] == pytest.approx(0, abs=1e-4)
+    assert plot_field(state, "E", Figure().add_subplot()).images[0].get_extent() == pytest.approx(
+        [-20, 20, -24, -4]
+    )
+    own.prepared.export(state.at_design_point.response(), tmp_path)
+    written = meshio.read(min(tmp_path.glob("*.vtu"))).cell_data["E"][0]
+    assert (np.nanmin(written), np.nanmax(written)) == pytest.approx((found.least, found.largest), rel=0.01)
