@@ -22,6 +22,7 @@ from .results.outputs import output_units
 from .results.result import TunnelResult
 from .results.stages import capped_outputs, collapse_stage, unchecked_lining
 from .setup.checks import check_section, check_symmetric_variables
+from .setup.drainage_checks import check_durations
 from .setup.sequence import plan
 from .setup.strata import Strata, enclosing, strata
 
@@ -73,6 +74,7 @@ class TunnelSection(SectionInput):
         Args:
             values: The variables by name.
         """
+        check_durations(self, values)
         check_section(self.resolve(values))
         check_symmetric_variables(self, Means.of(values))
 

@@ -17,6 +17,7 @@ from .ground import draw_structures, standing_triangles, zoomed
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_SHADES = 25  # an odd number, so that no pressure is white
 _NO_PRESSURE = 0.01  # kPa; a scale for ground that has none
 
 
@@ -44,13 +45,14 @@ def plot_excess_pressure(result: TunnelResult, ax: Axes | None = None, stage: St
     if soils := undrained_soils(result.section, result.site, result.sequence.opened[index]):
         triangles = np.concatenate([mesh.region(soil.name) for soil in soils])[:, QUARTERS].reshape(-1, 3)
         peak = max(peaks[index], _NO_PRESSURE)
-        levels = MaxNLocator(20, symmetric=True).tick_values(-peak, peak)
+        ticks = np.asarray(MaxNLocator(10, symmetric=True).tick_values(-peak, peak))
+        levels = np.linspace(ticks[0], ticks[-1], _SHADES + 1)
         (x, y), pressure = mesh.nodes.T, result.state(index).excess_pressure
         contours = ax.tricontourf(
             Triangulation(x, y, triangles), pressure, levels=levels, cmap="RdBu_r", zorder=1.5
         )
         label = f'excess pore pressure in "{result.stage_names[index]}" [kPa]'
-        ax.figure.colorbar(contours, ax=ax, label=label, shrink=0.8)
+        ax.figure.colorbar(contours, ax=ax, ticks=ticks, label=label, shrink=0.8)
     draw_structures(ax, result, index)
     return zoomed(ax, result)
 

@@ -1,11 +1,24 @@
 """Refuse water that cannot flow as the section says."""
 
 from ....coupling.errors import InputError
+from ....coupling.formula import is_name
+from ....coupling.model import Values
 from ...spec import inside
+from ...spec.formulae import Expression
 from ...spec.varying import varying_numbers
 from ..inputs.section import SectionInput
 from .sequence import Sequence
 from .strata import strata
+
+
+def check_durations(section: SectionInput, values: Values) -> None:
+    """Before the formulae are resolved: an unknown word is more likely meant as "full" than as a variable."""
+    for index, stage in enumerate(section.stages):
+        if isinstance(days := stage.consolidate, Expression) and is_name(days) and days not in values:
+            raise InputError(
+                f'= "{days}" is no variable. Give days, a formula of them, or "full".',
+                f"stages[{index}].consolidate",
+            )
 
 
 def check_drainage(section: SectionInput, sequence: Sequence) -> None:

@@ -26,7 +26,7 @@ def lining_body(lining: Lining | None) -> str:
 class LiningBuilder:
     """`penalty` is the stiffness in kPa/m that keeps a lining with contact out of the ground.
 
-    `periods` has for each stage the days at which its periods end.
+    `periods` has for each stage the days at which its periods end. `undrained` names such soils.
     """
 
     lining: Lining
@@ -36,6 +36,7 @@ class LiningBuilder:
     penalty: float
     mesh: fem.Mesh
     periods: list[list[float]]
+    undrained: list[str]
 
     def build(self, member: Member) -> None:
         self.schedule.add(self._beam(member, self.periods[member.built][0]), member.built, member.removed)
@@ -92,12 +93,21 @@ class LiningBuilder:
     def _flood_contact(self, member: Member, index: int) -> None:
         """Water in the joint pushes both ways, so that friction sees effective stress alone."""
         if self.water and self.lining.contact and not member.wall:
-            pressure = self.water[index].along(member.name)
+            pressure = self._joint_pressure(member, index)
             for body, sign in ((_BODY, 1), ("", -1)):
                 name = f"water behind {member.name} on {body or 'ground'} in {index}"
                 self.schedule.add(
                     fem.Pressure(name, member.name, sign * pressure, body=body), index, index + 1
                 )
+
+    def _joint_pressure(self, member: Member, index: int) -> Floats:
+        """In undrained ground the face keeps the pressure that it had until the water has time to flow."""
+        pressure, stages = self.water[index].along(member.name), self.sequence.stages
+        last = max([member.built - 1, *(i for i in range(index + 1) if stages[i].consolidate is not None)])
+        for region in self.undrained:
+            is_own = np.isin(self.mesh.line(member.name)[:, 2:], self.mesh.region(region))
+            pressure = np.where(is_own, self.water[last].along(member.name), pressure)
+        return pressure
 
     def _footing_share(self, wall: Member, section: fem.BeamSection) -> Floats:
         """How much of its axial stiffness a wall that is broken through keeps at each point.

@@ -170,8 +170,16 @@ class _Builder:
         section = self.section
         if section.lining:
             penalty = _PENALTY * contact_modulus(section, self.site) / self.site.radius
+            undrained = [soil.name for soil in undrained_soils(section, self.site, frozenset())]
             builder = LiningBuilder(
-                section.lining, self.sequence, self.schedule, self.water, penalty, self.mesh, self.periods
+                section.lining,
+                self.sequence,
+                self.schedule,
+                self.water,
+                penalty,
+                self.mesh,
+                self.periods,
+                undrained,
             )
             for member in self.sequence.members:
                 builder.build(member)

@@ -1,0 +1,162 @@
+"""The keys of clay: their defaults, the outputs that they add, and what is refused or doubted."""
+
+import pytest
+
+from calotte.app import Study
+from calotte.coupling.errors import InputError
+from calotte.models import TunnelSection
+
+SU = {"material": "mohr-coulomb", "drainage": "undrained", "E": 30e3, "nu": 0.3, "su": 80, "gamma": 19}
+MC = SU | {"su": None, "c": 1, "phi": 24}
+HS = MC | {"material": "hardening-soil", "E": None, "nu": 0.2, "E50": 5e3, "Eoed": 4e3, "Eur": 20e3, "m": 0.9}
+FILL, WAIT = {"name": "fill", "surcharge": 10}, {"name": "wait", "consolidate": 100}
+K = {"permeability": 1e-9}
+LINING = {"thickness": 0.25, "E": 30e6, "fc": 30e3}
+TUNNEL = {
+    "width": 60,
+    "profile": {"shape": "circle", "diameter": 5, "cover": 6},
+    "lining": LINING,
+    "excavation": {"relaxation": 0.6},
+}
+
+
+def section(layer, stages=(FILL,), **tables):
+    layers = [{"thickness": 24} | {key: value for key, value in layer.items() if value is not None}]
+    return TunnelSection(**{"width": 4, "layers": layers, "stages": stages, "mesh": {"size": 1.5}} | tables)
+
+
+def solved(*arguments, **tables):
+    return section(*arguments, **tables).prepare({}).solve({})
+
+
+@pytest.mark.parametrize(
+    ("layer", "tables", "message"),
+    [
+        (SU | {"phi": 20}, {}, r"layers\[0\].su.*Remove phi"),
+        (SU | {"c": 5}, {}, "Remove c"),
+        (SU | {"psi": 0}, {}, "Remove psi"),
+        (SU | {"su": "50 - 5 * depth"}, {}, r"layers\[0\].su.*at a depth of"),
+        (SU | {"material": "elastic"}, {}, "su.*does not apply"),
+        (SU | {"drainage": "sealed"}, {}, "drainage"),
+        (SU | {"nu_u": 0.25}, {}, r"layers\[0\].nu_u.*above the effective nu"),
+        (SU | {"horizontal_permeability": 1e-9}, {}, r"layers\[0\].permeability.*required"),
+        (HS | {"OCR": 2, "POP": 50}, {}, "POP.*Give one"),
+        (MC | {"OCR": 0.8}, {}, "OCR.*at least 1"),
+        (HS | {"G0": 5e3, "gamma07": 2e-4}, {}, r"layers\[0\].G0.*Gur"),
+        (HS | {"G0": 50e3}, {}, "gamma07.*required"),
+        (MC | {"G0": 50e3, "gamma07": 2e-4}, {}, "G0.*does not apply"),
+        (SU, {"stages": [WAIT]}, r"layers\[0\].permeability.*to consolidate"),
+        (
+            SU | K | {"drainage": "drained"},
+            {"stages": [WAIT]},
+            r"stages\[0\].consolidate.*every layer is drained",
+        ),
+        (SU | K, {"stages": [WAIT], "drains": []}, "drains.*no boundary drains"),
+        (SU | K, {"stages": [WAIT], "drains": [], **TUNNEL}, "no boundary drains"),
+        (SU | K, {"stages": [WAIT | {"consolidate": 0}]}, "consolidate.*above 0"),
+        (SU | K, {"stages": [WAIT | {"consolidate": "ever"}]}, 'consolidate.*"full"'),
+        (SU, {"stages": [FILL | {"support_pressure": 5}]}, "support_pressure.*nothing is open"),
+        (SU, {"stages": [FILL | {"label": "a b"}]}, "label.*cannot stand in a formula"),
+        (SU | K, {"stages": [FILL | {"label": "a"}, WAIT | {"label": "a"}]}, '2 labels are named "a"'),
+        (SU, {**TUNNEL, "stages": [{"name": "dig", "excavate": ["tunnel"]}]}, "an excavation is short"),
+        (SU, {**TUNNEL, "lining": LINING | K, "water": {"depth": 1}}, "permeability.*lining that leaks"),
+        (SU, {**TUNNEL, "lining": LINING | K | {"drainage": "sealed"}}, "Give drainage or permeability"),
+    ],
+)
+def test_bad_input_is_refused_by_name(layer, tables, message):
+    with pytest.raises(InputError, match=message):
+        section(layer, **tables).check({})
+
+
+@pytest.mark.parametrize(
+    ("layer", "stages", "words"),
+    [
+        (MC, [FILL], "implausibly high"),
+        (HS | {"Eoed": None}, [FILL], "implausibly high"),
+        (MC | {"OCR": 20, "K0": 0.6}, [FILL], "implausibly low"),
+        (MC | {"OCR": 2, "psi": 3}, [FILL], "grow without bound"),
+        (SU | K, [FILL, WAIT], "keeps its su"),
+        (MC | K | {"K0": 1, "nu": 0.495}, [FILL, WAIT], "hardly changes its volume"),
+        (SU | {"drainage": "drained"}, [FILL], "total stresses"),
+        (SU | K, [FILL], "permeability has no effect"),
+        (SU | {"OCR": 2}, [FILL], "OCR has no effect beside su"),
+        (MC | {"drainage": "drained", "nu_u": 0.49}, [FILL], "nu_u has no effect"),
+        (HS | {"su": 80, "c": None, "phi": None}, [FILL], "Eoed, layers[0].m have no effect"),
+        (MC, [], "drainage has no effect"),
+        (SU, [FILL | {"days": 5}], "give consolidate"),
+    ],
+)
+def test_doubtful_input_gets_one_warning(layer, stages, words):
+    (warning,) = solved(layer, stages).warnings
+    assert words in warning
+
+
+@pytest.mark.parametrize(
+    "layer",
+    [
+        SU,
+        SU | {"drainage": "drained", "nu": 0.495},
+        HS,
+        HS | {"phi": 30, "E50": 4e3},
+        HS | {"OCR": 1.5},
+        HS | {"OCR": 8, "c": 15},
+        HS | {"POP": 300, "G0": 60e3, "gamma07": 2e-4},
+        MC | {"K0": 1.2, "c": 10},
+        MC | {"OCR": "1 + 30 / (1 + depth)", "c": 5},
+    ],
+)
+def test_sound_clay_gets_none(layer):
+    assert solved(layer, water={"depth": 1}).warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("layer", "K0"),
+    [
+        (SU, lambda vertical: 1.0),
+        (SU | {"OCR": 2, "K0nc": 0.6}, lambda vertical: 1.2 - 0.3 / 0.7),
+        (HS | {"phi": 30, "OCR": 3}, lambda vertical: 1.5 - 2 * 0.25),
+        (HS | {"phi": 30, "POP": 100}, lambda vertical: 0.5 + 0.25 * 100 / vertical),
+        (HS | {"OCR": 3, "K0": 0.7}, lambda vertical: 0.7),
+    ],
+)
+def test_the_default_k0(layer, K0):
+    result = solved(layer, surcharge=50, water={"depth": 0}).detail
+    stress = result.state(0).stress(result.site.soils[0].name)
+    assert stress[..., 0] / stress[..., 1] == pytest.approx(K0(-stress[..., 1]), rel=1e-6)
+
+
+@pytest.mark.parametrize("nu_u", [0.4, 0.495])
+def test_nu_u_sets_the_stiffness_of_the_undrained_ground(nu_u):
+    settlement = solved(SU | {"nu_u": nu_u}).outputs["surface.settlement"]
+    assert settlement == pytest.approx(10 * 24 * 1.3 * (1 - 2 * nu_u) / (30e3 * (1 - nu_u)))
+
+
+def test_the_water_is_stiff_at_every_depth_of_hardening_soil():
+    outputs = solved(HS | {"m": 1, "c": 0}, [FILL | {"surcharge": 100}]).outputs
+    assert outputs["tunnel.excess_pressure_min"] > 99.5
+
+
+def test_a_label_gives_what_a_section_that_ends_there_gives():
+    bolts = [{"count": 3, "length": 3, "spacing": 1, "capacity": 200}]
+    tables = TUNNEL | {"excavation": None, "profile": TUNNEL["profile"] | {"bolts": bolts}}
+    tables["buildings"] = [{"name": "house", "left": 2, "right": 12, "load": 200, "height": 8}]
+    stages = [
+        {"name": "relax", "relax": {"tunnel": 0.6}, "label": "open"},
+        {"name": "line", "excavate": ["tunnel"], "line": ["tunnel"], "install": ["bolts"]},
+    ]
+    short, whole = (solved(SU | K, given, **tables) for given in (stages, [*stages, WAIT]))
+    labelled = {name[:-11]: value for name, value in whole.outputs.items() if name.endswith(".short_term")}
+    assert {"lining.margin", "bolts.force", "house.inclination", "surface.peck_width"} <= labelled.keys()
+    assert labelled == pytest.approx({name: short.outputs[name] for name in labelled}, rel=1e-9, nan_ok=True)
+    assert whole.components["lining.margin.short_term"] == pytest.approx(short.components["lining.margin"])
+    assert "house.inclination.open" in whole.outputs and "lining.n_max.open" not in whole.outputs
+    left_out = whole.detail.section.left_out
+    assert '"line"' in left_out({"lining.margin"}, whole)
+    assert not left_out({"lining.margin", "lining.margin.short_term"}, whole)
+
+
+def test_the_new_outputs_take_no_name_from_a_study():
+    names = ("water", "ground", "short_term", "full", "wait", "excess_pressure_max")
+    model = section(SU | K, [FILL, WAIT | {"consolidate": "full"}])
+    study = Study(variables=dict.fromkeys(names, 1.0), model=model)
+    assert "surface.settlement.short_term" in study.output_names
