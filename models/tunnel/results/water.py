@@ -17,6 +17,8 @@ from ..setup.site import Site
 from ..setup.undrained import undrained_soils
 from ..setup.water import pore_water, water_in_layers
 
+_ALL_BUT_OVER = 0.99  # of a stage's days; a later moment would only repeat its end
+
 
 def undrained_corners(section: SectionInput, site: Site, opened: frozenset[str]) -> Indices:
     def find() -> Indices:
@@ -71,4 +73,5 @@ def moments(
         return []
     if stage.consolidate == FULL:
         return [*found, (math.inf, states[stage.name], stage)]
-    return [*found[:-1], (ends[-1], states[stage.name], stage)]
+    earlier = [moment for moment in found if moment[0] < _ALL_BUT_OVER * ends[-1]]
+    return [*earlier, (ends[-1], states[stage.name], stage)]

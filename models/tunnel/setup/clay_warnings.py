@@ -1,15 +1,18 @@
 """Warnings for layers of clay whose numbers would not mean what an engineer takes them to."""
 
 from collections.abc import Iterator
-from math import radians, sin
+from itertools import islice
+from math import ceil, radians, sin, tan
 
 import numpy as np
 
+from ....fem import HardeningSoil
 from ....fem.materials.base import STATE_WIDTH
 from ....fem.materials.undrained import undrained_strength
 from ..inputs.ground import Layer
 from ..inputs.section import SectionInput
 from .at_rest import effective_stress
+from .clock import load_steps
 from .overburden import Overburden
 from .sequence import Sequence
 from .site import Site
@@ -22,11 +25,13 @@ _STRENGTH_RATIO, _OCR_EXPONENT = 0.22, 0.8
 # plane strain, which is some 1.5 times the mean over a slip surface. A low su errs on the safe side.
 _TOO_STRONG, _TOO_STRONG_WITH_CAP, _TOO_WEAK = 1.25, 1.9, 1 / 3
 _LEAST_STRESS = 10.0  # kPa; nearer to the surface, drying and roots set the strength
+_NOTABLE = 0.05  # an error of the settlement
 
 
 def clay_warnings(section: SectionInput, sequence: Sequence, site: Site) -> Iterator[str]:
     """Each layer is judged halfway down, with the variables at their means."""
-    if not any(layer.is_undrained or layer.su is not None for layer in section.layers):
+    has_clay = any(layer.is_undrained or layer.su is not None for layer in section.layers)
+    if not (has_clay or section.changes_surcharge):
         return
     at_means = section.model_copy(update={"layers": site.layers_at_means})
     for index, name in enumerate(section.layer_names):
@@ -38,6 +43,35 @@ def clay_warnings(section: SectionInput, sequence: Sequence, site: Site) -> Iter
             )
         if layer.is_undrained and len(sequence.stages) > 1:
             yield from (f"{start} {text}" for text in _undrained(at_means, site, index, layer))
+        if layer.material == "hardening-soil" and layer.phi and section.changes_surcharge:
+            yield from islice((f"{start} {text}" for text in _long_steps(at_means, site, index, layer)), 1)
+
+
+def _vertical(section: SectionInput, site: Site, index: int) -> float:
+    place = typical_place(section, index)
+    point = np.array([[place.x, place.y]])
+    return float(effective_stress(section, Overburden(site, point, ("typical", *point[0])))[0])
+
+
+def _long_steps(section: SectionInput, site: Site, index: int, layer: Layer) -> Iterator[str]:
+    """A step keeps the stiffness of its start, so its strain is too large by half the growth of that."""
+    (c, phi), m = layer.strength, HardeningSoil.m if layer.m is None else layer.m
+    load = section.surcharge
+    own = max(_vertical(section, site, index) - load, 0.0) + c / tan(radians(phi))
+    for number, stage in enumerate(section.stages):
+        if stage.surcharge is None:
+            continue
+        later = (each for each in section.stages[number:] if each.consolidate is not None)
+        if compressing := next(later, None) if layer.is_undrained else stage:
+            steps = load_steps(section, compressing)
+            error = m * (stage.surcharge - load) / (2 * steps * max(own + load, _LEAST_STRESS))
+            if error > _NOTABLE:
+                yield (
+                    f'stiffens much within a step under the surcharge of stage "{stage.name}", so it settles '
+                    f'roughly {error:.0%} too much. Give stage "{compressing.name}" steps = '
+                    f"{ceil(2 * steps * error / _NOTABLE)} or more."
+                )
+        load = stage.surcharge
 
 
 def _undrained(section: SectionInput, site: Site, index: int, layer: Layer) -> Iterator[str]:
@@ -61,9 +95,7 @@ def _undrained(section: SectionInput, site: Site, index: int, layer: Layer) -> I
 
 
 def _implied_strength(section: SectionInput, site: Site, index: int, layer: Layer) -> Iterator[str]:
-    place = typical_place(section, index)
-    point = np.array([[place.x, place.y]])
-    vertical = float(effective_stress(section, Overburden(site, point, ("typical", *point[0])))[0])
+    place, vertical = typical_place(section, index), _vertical(section, site, index)
     if vertical < _LEAST_STRESS:
         return
     law, K0, state = layer.law(), float(layer.rest_ratio_under(vertical)), np.zeros((1, STATE_WIDTH))

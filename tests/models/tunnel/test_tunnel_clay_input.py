@@ -160,3 +160,15 @@ def test_the_new_outputs_take_no_name_from_a_study():
     model = section(SU | K, [FILL, WAIT | {"consolidate": "full"}])
     study = Study(variables=dict.fromkeys(names, 1.0), model=model)
     assert "surface.settlement.short_term" in study.output_names
+
+
+def test_a_heavy_fill_on_hardening_soil_asks_for_the_steps_that_it_needs():
+    def fill(steps):
+        return solved(HS | {"drainage": "drained", "c": 10}, [FILL | {"surcharge": 300, "steps": steps}])
+
+    (warning,) = fill(4).warnings
+    enough = fill(int(warning.split()[-3]))
+    assert not enough.warnings
+    limit = fill(300).outputs["surface.settlement"]
+    assert fill(4).outputs["surface.settlement"] > 1.1 * limit
+    assert enough.outputs["surface.settlement"] == pytest.approx(limit, rel=0.05)
