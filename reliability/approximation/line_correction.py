@@ -44,6 +44,7 @@ _SEVERAL_MODES = 0.05  # in beta; where other planes add this much, twice the li
 _USUAL_BETA = 4.5  # beyond it the standard error may grow as beta squared, since no target lies there
 _RANGE = -6.0, 25.0  # of beta; outside it the probabilities are lost to rounding
 _FINE_COST = 4.0  # of a line on the model, in those on its cheap level
+_LUCK = 4  # lines; a few that happen to agree must not end the correction, so their error counts as larger
 _ENOUGH = 0.06  # a larger standard error gets a warning
 _BLOCKED_SHARE, _EDGE_SHARE = 0.2, 0.2  # of the lines
 
@@ -126,7 +127,8 @@ def _sample(lines: LineSample, pairs: LevelPairs | None, effort: _Effort, left: 
         found = Index(index.beta + carried.beta, math.hypot(index.error, carried.error))
         is_settled = len(lines.roots) >= effort.lines
         error = _THRIFTY_ERROR if pairs and lines.tried >= _THRIFTY_LINES else effort.error
-        if is_settled and found.error <= _wanted(found.beta, error):
+        feared = index.error * (1 + _LUCK / max(len(lines.roots), 1))
+        if is_settled and math.hypot(feared, carried.error) <= _wanted(found.beta, error):
             return found
         is_hopeless = lines.tried >= effort.lines and len(lines.roots) < lines.tried / 4
         lacks_pairs = pairs is not None and pairs.is_ready and not pairs.differences
@@ -137,7 +139,7 @@ def _sample(lines: LineSample, pairs: LevelPairs | None, effort: _Effort, left: 
         )
         if pairs and pairs.is_ready and (is_settled or left() <= 0):
             gain = carried.error**2 / (len(pairs.differences) + 1) / _FINE_COST
-            if lacks_pairs or gain > index.error**2 / (len(lines.roots) + 1):
+            if lacks_pairs or gain > feared**2 / (len(lines.roots) + 1):
                 pairs.add()
                 continue
         lines.add(1 if lines.finder.is_costly else min(max(lines.tried // 2, 16), math.ceil(left() / 3)))
