@@ -11,7 +11,7 @@ from ..materials.cosserat import CENTRE_BY_AREA, returns_radially
 from ..materials.elastic import LinearMaterial
 from ..materials.pore_fluid import FLOW_STRAINS
 from ..materials.small_strain import SmallStrain
-from ..mesh import Floats
+from ..mesh import Flags, Floats
 from ..solver.batches import AnyLaw, Batch, FlowBatch, MemoryBatch
 from ..solver.cosserat_assembly import CosseratElements
 from ..solver.equations import Trial
@@ -22,7 +22,8 @@ from .points import Piece, Points
 from .probes import ZZ, Probing, Pulled, changes_by_laws, pull_back, pull_back_update
 
 _SMALL_STRAIN_PROBE = 1e-11  # such a soil's response is curved on the scale of its step
-_UNMOVED = 1e-10  # of the stress: a smaller return is rounding
+# Steps, as shares of a point's stress: one that counts as none, and one that ends near where it began.
+_IDLE, _SHORT = 1e-6, 3e-4
 
 
 class BatchWeights:
@@ -104,25 +105,33 @@ class BatchWeights:
                 kernels.transposed_tangent(self._moduli, slopes, weights, self._stresses, by_strain)
         return found
 
-    def _pulled(self) -> Pulled:
+    def _pulled(self, linearised: bool = True) -> Pulled:
         points, new = self._points, self._trial.state
         elastic = points.as_batch(self.batch).elastic()
-        probing, loads = self._probing(points, new, elastic)
-        if self._is_coaxial and all(returns_radially(piece.law) for piece in self.pieces):
+        probing, idle = self._probing(points, new, elastic)
+        if linearised and self._is_coaxial and all(returns_radially(piece.law) for piece in self.pieces):
             # A turn of the old deviator changes nothing but the trial stress, just as a strain would.
             across = np.empty((*self.weights.shape[:2], probing.components))
             kernels.per_deviatoric_stress(self._by_strain(), elastic, across)
             probing = replace(probing, across=across)
-        return pull_back_update(self.updated, points, new, self.weights, probing, loads)
+        return pull_back_update(self.updated, points, new, self.weights, probing, idle)
 
-    def _probing(self, points: Points, new: Floats, elastic: Floats) -> tuple[Probing, Floats]:
-        """With the size of each point's elastic stress. A column that nothing uses is not probed."""
-        old, sizes, loads = points.state, np.empty_like(new), np.empty(len(new))
-        for at in (piece.at for piece in points.pieces):
-            kernels.measure(old[at], new[at], elastic[at], points.strain[at], sizes[at], loads[at])
+    def _probing(self, points: Points, new: Floats, elastic: Floats) -> tuple[Probing, Flags]:
+        """With the idle points of built-in soils. A column that nothing uses is not probed."""
+        old, sizes, shares, idle = (
+            points.state,
+            np.empty_like(new),
+            np.empty(len(new)),
+            np.zeros(len(new), bool),
+        )
+        for law, _, at, _ in points.pieces:
+            kernels.measure(old[at], new[at], elastic[at], points.strain[at], sizes[at], shares[at])
+            if returns_radially(law) or isinstance(law, SmallStrain):
+                idle[at] = shares[at] < _IDLE
         used = [j for j in self._own if j != ZZ and any(x[..., j].any() for x in (old, new, self.weights))]
         components = CENTRE_BY_AREA if len(self._stresses) == COSSERAT_STRAINS else 2
-        return Probing(sizes, components, used), loads
+        has_slack = any(isinstance(piece.law, SmallStrain) for piece in points.pieces)
+        return Probing(sizes, components, used, None, has_slack, (shares < _SHORT) & ~idle), idle
 
     def add_overstress(self, multipliers: Floats, viscosity: float) -> None:
         """Note what the viscous stresses of the present step owe to the stage's elastic stiffness."""
@@ -143,26 +152,20 @@ class BatchWeights:
 
         points = Points(self.pieces, state, self.batch.no_strain())
         probing, _ = self._probing(points, state, points.as_batch(self.batch).elastic())
-        pulled = pull_back(elastic, points, self._by_elastic.reshape(*self.weights.shape[:2], -1), probing)
+        weights = self._by_elastic.reshape(*self.weights.shape[:2], -1)
+        pulled = pull_back(elastic, points, weights, replace(probing, near_kinks=None))
         self._accept(pulled._replace(weights=self.weights + pulled.weights))
 
     def leave_return(self, old: Floats) -> None:
-        """Go back through the return at no strain, which leaves most points of a built-in soil alone."""
-        points = Points(self.pieces, old, self.batch.no_strain(), self.batch.no_guess())
-        new = self.updated(points)
-        probing, loads = self._probing(points, new, points.as_batch(self.batch).elastic())
-        returned = np.abs(new - old)[:, : ZZ + 1].max(axis=1) > _UNMOVED * probing.sizes[:, 0]
-        for piece in self.pieces:
-            returned[piece.at] |= not (returns_radially(piece.law) or isinstance(piece.law, SmallStrain))
-        weights = self.weights * returned[:, None]
-        pulled = pull_back_update(self.updated, points, new, weights, probing, loads)
-        self._accept(pulled._replace(weights=self.weights - weights + pulled.weights))
+        """Go back through the return at no strain."""
+        self.enter(old, self.batch.no_strain(), self.batch.no_guess())
+        self._accept(self._pulled(linearised=False))
 
 
 class LinearWeights(BatchWeights):
     """Elastic parts add a step's stress to whatever state they have."""
 
-    def _pulled(self) -> Pulled:
+    def _pulled(self, linearised: bool = True) -> Pulled:
         unstressed = self._points.with_state(np.zeros_like(self._trial.state))
         has_variations = any(piece.variations for piece in self.pieces)
         base = self.updated(unstressed) if has_variations else unstressed.state
@@ -203,7 +206,7 @@ class FlowWeights(BatchWeights):
             found[..., column] = self._response(None, column)
         return found
 
-    def _pulled(self) -> Pulled:
+    def _pulled(self, linearised: bool = True) -> Pulled:
         found = np.zeros_like(self.weights)
         for column in range(REGIME):
             found[..., column] = self._response(column, None)

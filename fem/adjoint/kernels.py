@@ -40,8 +40,8 @@ def flag_other_regimes(probed: Floats, base: Floats, first: int, flags: Flags) -
 
 
 @kernel
-def measure(old: Floats, new: Floats, elastic: Floats, strain: Floats, sizes: Floats, loads: Floats) -> None:
-    """For the points of one law: the size of each column of the state, and the elastic stress of the step.
+def measure(old: Floats, new: Floats, elastic: Floats, strain: Floats, sizes: Floats, shares: Floats) -> None:
+    """For the points of one law: the size of each column of the state, and the step's share of the stress.
 
     The stresses share a size. An own column may be a strain that is still 0, so it is no smaller than the
     elastic strain of the stress.
@@ -49,12 +49,15 @@ def measure(old: Floats, new: Floats, elastic: Floats, strain: Floats, sizes: Fl
     count, width = old.shape
     means, last = np.zeros(width), elastic.shape[1] - 1
     for i in range(count):
-        stress = load = 0.0
+        stress = load = change = 0.0
         for j in range(_STRESSES):
-            stress = max(stress, abs(old[i, j]), abs(new[i, j]))
+            stress, change = (
+                max(stress, abs(old[i, j]), abs(new[i, j])),
+                max(change, abs(new[i, j] - old[i, j])),
+            )
         for j in range(strain.shape[1]):
             load = max(load, abs(elastic[i, min(j, last), min(j, last)] * strain[i, j]))
-        sizes[i, 0], loads[i] = stress + load, load
+        sizes[i, 0], shares[i] = stress + load, max(load, change) / (stress + 1e-300)
         means[0] += stress
         for j in range(_STRESSES, width):
             sizes[i, j] = max(abs(old[i, j]), abs(new[i, j]))

@@ -85,11 +85,16 @@ def variation(model: int, material: Material, law: AnyLaw, parameters: Floats, b
     """
     if not is_built_in(material) or isinstance(material, LinearMaterial | FlowLaw):
         return Variation(model, law, parameters)
-    differs = parameters != base
-    change = np.subtract(parameters, base, out=np.zeros(differs.shape), where=differs)
+    change = difference(parameters, base)
     largest = np.max(np.abs(change).max(axis=0) / (np.abs(base).max(axis=0) + 1e-300))
     share = float(np.clip(_PARAMETER_PROBE / max(largest, _PARAMETER_PROBE), _LEAST_SHARE, 1.0))
     return Variation(model, law, base + share * change, share)
+
+
+def difference(parameters: Floats, base: Floats) -> Floats:
+    """It is 0 where both are infinite."""
+    differs = parameters != base
+    return np.subtract(parameters, base, out=np.zeros(differs.shape), where=differs)
 
 
 def _paired_parts(

@@ -22,10 +22,11 @@ from ..safety.factor import Safety, begin_limit
 from ..safety.reduced_materials import shear_moduli, strength_reduction, without_hardening
 from ..solver.analysis import Analysis, check_nearby
 from ..solver.batches import AnyLaw, Batch, FlowBatch, MemoryBatch
+from ..solver.linearisation import is_built_in
 from ..solver.steps import Step
 from .backward import go_back
 from .batches import batch_weights
-from .ledger import Ledger
+from .ledger import Ledger, difference
 from .points import Piece, Points, Variation
 from .probes import ZZ, Probing, pull_back, sizes_of_states
 from .replay import Recording, Setting, free_unknowns
@@ -104,6 +105,8 @@ class _Reduced:
         self._stand_in = self._stand_in_for(material, state)
         law = self._weakened(self._stand_in)
         variations = [Variation(index, each, each.parameters()) for index, each in self._varied()]
+        if is_built_in(material):
+            variations = [half for each in variations for half in _central(each, law.parameters())]
         self.piece = Piece(law, law.parameters(), slice(0, len(state)), variations)
         self.changes = {each.model: np.zeros((1, len(state))) for each in variations}
 
@@ -163,9 +166,17 @@ class _Reduced:
         if self._undrained:
             weights = self.changes.pop(_STRENGTH) / (_SHARE * np.ravel(cast(MohrCoulomb, self._stand_in).c))
             used = [j for j in range(ZZ + 1, self.state.shape[1]) if j != REGIME and self.state[:, j].any()]
-            probing = Probing(_SHEARING_PROBES * sizes, own_columns=used)
+            probing = Probing(
+                _SHEARING_PROBES * sizes, own_columns=used, has_slack=self.state.shape[1] > COSSERAT_WIDTH
+            )
             found += pull_back(_strengths, Points([piece], self.state), weights[..., None], probing).weights
         return found
+
+
+def _central(variation: Variation, base: Floats) -> tuple[Variation, Variation]:
+    """A mechanism's large strains bend the law too much for a one-sided difference."""
+    opposite = base - difference(variation.parameters, base)
+    return variation._replace(share=2.0), variation._replace(parameters=opposite, share=-2.0)
 
 
 def _moduli(points: Points) -> Floats:

@@ -14,7 +14,7 @@ from ..solver.batches import AnyLaw, Batch
 class Variation(NamedTuple):
     """The law that the points of a `Piece` have in the perturbed model of this number.
 
-    Its parameters may go only a `share` of the way there.
+    Its effect is a `share` of that model's. Several variations of one model add up.
     """
 
     model: int

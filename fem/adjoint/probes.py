@@ -6,11 +6,12 @@ derivative on either side serves. But all probes of a point must see the same si
 
 - the stress zz is probed first and farthest, away from the corner, and all other probes start from there;
 - the probes follow the Mohr circle's centre and radius, and so never cross a radius of 0;
-- a point that hardly strains, or whose probes end in different regimes, is nudged off its surface first.
+- a soil's point that hardly strains keeps its weights;
+- a point whose probes disagree is nudged off the kink, and probed again.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,12 +25,15 @@ Function = Callable[[Points], Floats]
 
 ZZ = 3
 # In shares of a column's size. The laws are exact to about 1e-14, and curved on the scale of 1.
-_PROBE, _ZZ_PROBE = 1e-8, 5e-8
+_PROBE, _ZZ_PROBE, _SLACK_PROBE = 1e-8, 5e-8, 3e-7
+# Less slack counts as none, which no perturbation changes. It would split an idle piece off the step.
+_LEAST_SLACK = 5e-7
 _MODULUS = 1e5  # kPa; a soil's, to size the strains in a state for which no law is at hand
-_IDLE = 1e-6  # a step with less elastic stress leaves a point within the probes' reach of where it was
-# Changes of the centre, the radius, and zz towards the centre. They outweigh a perturbed model's change of
-# strength. The first unloads both a shear surface and a cap.
-_NUDGES = 1e-5 * np.array([[0.5, -1.5, 1.5], [-1.5, -1.0, 0.5], [1.5, 1.0, -0.5], [-0.5, 1.5, -1.5]])
+_DISAGREEMENT = 2e-4  # of a probe's effect; rounding gives less
+# Changes of the centre, the radius, and zz towards the centre. The first unloads both a shear surface and a
+# cap. The larger ones outweigh the whole perturbation of a user's law, which cannot be shortened.
+_DIRECTIONS = np.array([[0.5, -1.5, 1.5], [-1.5, -1.0, 0.5], [1.5, 1.0, -0.5]])
+_NUDGES = np.concatenate([4e-7 * _DIRECTIONS, 1e-5 * _DIRECTIONS])
 
 
 class Pulled(NamedTuple):
@@ -37,6 +41,11 @@ class Pulled(NamedTuple):
 
     weights: Floats
     changes: dict[int, Floats]
+
+    def overwrite(self, rows: Indices, other: "Pulled") -> None:
+        self.weights[:, rows] = other.weights
+        for model, change in other.changes.items():
+            self.changes.setdefault(model, np.zeros(self.weights.shape[:2]))[:, rows] = change
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,47 +56,45 @@ class Probing:
         sizes: (points, columns) of the states, from `kernels.measure`.
         components: Those of the in-plane deviator: 2, or 5 in a Cosserat continuum.
         own_columns: Those to probe beside the stresses.
-        across: (quantities, points, components) weights of the deviator that are right at right angles to it.
+        across: (quantities, points, components) weights of the deviator that hold at right angles to it.
             They save the probes in those directions.
+        has_slack: Whether the last column is a small-strain soil's slack, which rests on a kink like zz.
+        near_kinks: The points of an update whose step is so short that the probes may well cross a corner.
     """
 
     sizes: Floats
     components: int = 2
     own_columns: Sequence[int] = ()
     across: Floats | None = None
+    has_slack: bool = False
+    near_kinks: Flags | None = None
 
     def take(self, rows: Indices) -> "Probing":
         across = None if self.across is None else self.across.take(rows, axis=1)
-        return replace(self, sizes=self.sizes[rows], across=across)
+        return replace(self, sizes=self.sizes[rows], across=across, near_kinks=np.ones(len(rows), bool))
 
 
 def sizes_of_states(state: Floats) -> Floats:
     """The `Probing.sizes` of states that take no step."""
-    sizes, loads, count = np.empty_like(state), np.empty(len(state)), len(state)
+    sizes, count = np.empty_like(state), len(state)
     if count:
-        kernels.measure(
-            state, state, np.tile(np.eye(3), (count, 1, 1)) * _MODULUS, np.empty((count, 0)), sizes, loads
-        )
+        elastic = np.tile(_MODULUS * np.eye(3), (count, 1, 1))
+        kernels.measure(state, state, elastic, np.empty((count, 0)), sizes, np.empty(count))
     return sizes
 
 
-@dataclass(eq=False)
 class _Differences:
-    """Weighted differences of a function. With `kinked`, its values are states, and their regimes count."""
+    """Weighted differences of a function. An update's values are states; `kinked` flags its doubtful points."""
 
-    function: Function
-    weights: Floats
-    kinked: Flags | None = None
-    columns: Indices = field(init=False)
+    def __init__(self, function: Function, weights: Floats, is_update: bool = False) -> None:
+        self.function, self.weights, self._is_update = function, weights, is_update
+        self.kinked, every = np.zeros(weights.shape[1], bool), np.arange(weights.shape[2])
+        self._columns = every[every != REGIME] if is_update else every
 
-    def __post_init__(self) -> None:
-        every = np.arange(self.weights.shape[2])
-        self.columns = every if self.kinked is None else every[every != REGIME]
-
-    def between(self, base: Floats, probed: Floats, first: int = 0, out: Floats | None = None) -> Floats:
-        out = np.empty(self.weights.shape[:2]) if out is None else out
-        kernels.weigh(probed, base, self.weights, first, self.columns, out)
-        if self.kinked is not None:
+    def _between(self, base: Floats, probed: Floats, first: int = 0) -> Floats:
+        out = np.empty(self.weights.shape[:2])
+        kernels.weigh(probed, base, self.weights, first, self._columns, out)
+        if self._is_update:
             kernels.flag_other_regimes(probed, base, first, self.kinked)
         return out
 
@@ -96,38 +103,57 @@ class _Differences:
         for (model, _, _, share), at, varied in points.varied():
             if model not in changes:
                 changes[model] = np.zeros(self.weights.shape[:2])
-            self.between(base, self.function(varied), at.start, changes[model])
-            changes[model][:, at] /= share
+            changes[model][:, at] += self._between(base, self.function(varied), at.start)[:, at] / share
         return changes
 
-    def by_state(self, points: Points, base: Floats, probing: Probing) -> Floats:
+    def pulled(self, points: Points, base: Floats, probing: Probing) -> Pulled:
         found = np.zeros((len(self.weights), *points.state.shape))
         normal, away = _directions(points.state, probing.components)
-        start, far = points.state.copy(), _ZZ_PROBE * away * probing.sizes[:, ZZ]
-        start[:, ZZ] += far
-        off_corner = self.function(points.with_state(start))
-        found[..., ZZ] = self.between(base, off_corner) / far
+        start, off_kinks, far = points.state.copy(), base, {}
+        if probing.has_slack:
+            is_slack = start[:, -1] > _LEAST_SLACK * probing.sizes[:, -1]
+            far[start.shape[1] - 1] = np.where(is_slack, _SLACK_PROBE * probing.sizes[:, -1], -start[:, -1])
+        far[ZZ] = _ZZ_PROBE * away * probing.sizes[:, ZZ]
+        for column, step in far.items():
+            start[:, column] += step
+            before, off_kinks = off_kinks, self.function(points.with_state(start))
+            found[..., column] = self._between(before, off_kinks) / np.where(step == 0, np.inf, step)
+        if probing.has_slack:
+            found[..., -1] *= is_slack
 
-        def slope(state: Floats, step: Floats) -> Floats:
-            return self.between(off_corner, self.function(points.with_state(state))) / step
-
-        def along(columns: Sequence[int]) -> Floats:
-            state, step = start.copy(), _PROBE * probing.sizes[:, columns[0]]
+        def along(columns: Sequence[int], direction: Floats | None = None) -> Floats:
+            state, step = start.copy(), _PROBE * probing.sizes[:, columns[0] if columns else 0]
             for column in columns:
                 state[:, column] += step
-            return slope(state, step)
+            if direction is not None:
+                kernels.move_deviators(direction, step, state)
+            return self._between(off_kinks, self.function(points.with_state(state))) / step
 
-        def along_deviator(direction: Floats) -> Floats:
-            state, step = start.copy(), _PROBE * probing.sizes[:, 0]
-            kernels.move_deviators(direction, step, state)
-            return slope(state, step)
-
-        for column in probing.own_columns:
+        own = [column for column in probing.own_columns if column not in far]
+        for column in own:
             found[..., column] = along([column])
         if (across := probing.across) is None:
-            across = np.sum([along_deviator(each)[..., None] * each for each in _at_right_angles(normal)], 0)
-        kernels.set_in_plane(along([0, 1]), along_deviator(normal), normal, across, found)
-        return found
+            across = np.sum([along((), each)[..., None] * each for each in _at_right_angles(normal)], 0)
+        kernels.set_in_plane(along([0, 1]), along((), normal), normal, across, found)
+        if probing.near_kinks is not None and len(rows := np.flatnonzero(probing.near_kinks)):
+            moves = np.zeros((len(rows), start.shape[1]))
+            moves[:, ZZ] = far[ZZ][rows]
+            moves[:, [0, 1, *own]] = _PROBE * probing.sizes[rows][:, [0, 1, *own]]
+            kernels.move_deviators(normal[rows], _PROBE * probing.sizes[rows, 0], moves)
+            self._cross_check(points.with_state(start), off_kinks, found, rows, moves)
+        return Pulled(found, self.by_laws(points.with_state(start), off_kinks))
+
+    def _cross_check(
+        self, points: Points, base: Floats, slopes: Floats, rows: Indices, moves: Floats
+    ) -> None:
+        """All probes at once must have the sum of their effects, or some have crossed a kink."""
+        some = points.take(rows)
+        change = self.function(some.with_state(some.state + moves)) - base[rows]
+        actual, expected = self.weights[:, rows] * change, slopes[:, rows] * moves
+        size = np.einsum("qij->qi", np.abs(actual) + np.abs(expected))
+        self.kinked[rows] |= (np.abs(np.einsum("qij->qi", actual - expected)) > _DISAGREEMENT * size).any(
+            axis=0
+        )
 
 
 def _directions(state: Floats, components: int) -> tuple[Floats, Floats]:
@@ -153,16 +179,7 @@ def changes_by_laws(function: Function, points: Points, base: Floats, weights: F
 
 def pull_back(function: Function, points: Points, weights: Floats, probing: Probing) -> Pulled:
     """Through a function that knows no regimes, from the weights of its values."""
-    base, differences = function(points), _Differences(function, weights)
-    return Pulled(differences.by_state(points, base, probing), differences.by_laws(points, base))
-
-
-def _attempt(
-    update: Function, points: Points, new: Floats, weights: Floats, probing: Probing
-) -> tuple[Pulled, Flags]:
-    kinked = np.zeros(len(new), bool)
-    differences = _Differences(update, weights, kinked)
-    return Pulled(differences.by_state(points, new, probing), differences.by_laws(points, new)), kinked
+    return _Differences(function, weights).pulled(points, function(points), probing)
 
 
 def _nudged(points: Points, nudge: Floats, probing: Probing) -> Points:
@@ -176,25 +193,26 @@ def _nudged(points: Points, nudge: Floats, probing: Probing) -> Points:
 
 
 def pull_back_update(
-    update: Function, points: Points, new: Floats, weights: Floats, probing: Probing, loads: Floats
+    update: Function, points: Points, new: Floats, weights: Floats, probing: Probing, idle: Flags
 ) -> Pulled:
-    """Through the update that gave the states `new`, in a step with elastic stresses of the size `loads`."""
-    doubtful = loads < _IDLE * probing.sizes[:, 0]
-    if doubtful.all():
-        found = Pulled(np.zeros_like(weights), {})
+    """Through the update that gave the states `new`, and left the `idle` points as they were."""
+    differences, nudges = _Differences(update, weights, True), _NUDGES
+    if 2 * np.count_nonzero(idle) > len(idle):
+        found = Pulled(weights.copy(), differences.by_laws(points, new))
+        doubtful, nudges = ~idle, np.concatenate([np.zeros((1, 3)), nudges])
     else:
-        found, kinked = _attempt(update, points, new, weights, probing)
-        doubtful |= kinked
+        found = differences.pulled(points, new, probing)
+        doubtful, found.weights[:, idle] = differences.kinked & ~idle, weights[:, idle]
+    # At an idle point a changed law shows its true effect, which is slight, only if it has nothing to return.
+    for change in found.changes.values():
+        change[:, idle & (differences.kinked | (new[:, REGIME] != 0) | probing.has_slack)] = 0.0
     rows = np.flatnonzero(doubtful)
     rows = rows[weights[:, rows].any(axis=(0, 2))]
-    for nudge in _NUDGES:
+    for nudge in nudges:
         if not len(rows):
             break
-        own = probing.take(rows)
+        own, differences = probing.take(rows), _Differences(update, weights.take(rows, axis=1), True)
         nudged = _nudged(points.take(rows), nudge, own)
-        again, kinked = _attempt(update, nudged, update(nudged), weights.take(rows, axis=1), own)
-        found.weights[:, rows] = again.weights
-        for model, change in again.changes.items():
-            found.changes.setdefault(model, np.zeros(weights.shape[:2]))[:, rows] = change
-        rows = rows[kinked]
+        found.overwrite(rows, differences.pulled(nudged, update(nudged), own))
+        rows = rows[differences.kinked]
     return found
