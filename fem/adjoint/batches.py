@@ -9,6 +9,7 @@ from ..elements.base import COSSERAT_STRAINS
 from ..materials.base import REGIME
 from ..materials.cosserat import CENTRE_BY_AREA, returns_radially
 from ..materials.elastic import LinearMaterial
+from ..materials.hardening_soil import HardeningSoil
 from ..materials.pore_fluid import FLOW_STRAINS
 from ..materials.small_strain import SmallStrain
 from ..mesh import Flags, Floats
@@ -17,13 +18,13 @@ from ..solver.cosserat_assembly import CosseratElements
 from ..solver.equations import Trial
 from ..solver.flow_assembly import FlowElements
 from ..solver.linearisation import STRAIN_PROBE, is_built_in
-from . import kernels
+from . import hardening, kernels
 from .points import Piece, Points
-from .probes import ZZ, Probing, Pulled, changes_by_laws, pull_back, pull_back_update
+from .probes import ZZ, Probing, Pulled, changes_by_laws, pull_back, pull_back_update, update_by_laws
 
 _SMALL_STRAIN_PROBE = 1e-11  # such a soil's response is curved on the scale of its step
-# Steps, as shares of a point's stress: one that counts as none, and one that ends near where it began.
-_IDLE, _SHORT = 1e-6, 3e-4
+# Steps, as shares of a point's stress: one that counts as none, and two that end near where they began.
+_IDLE, _VERY_SHORT, _SHORT = 1e-6, 5e-6, 3e-4
 
 
 class BatchWeights:
@@ -175,6 +176,56 @@ class LinearWeights(BatchWeights):
         pass
 
 
+class HardeningWeights(BatchWeights):
+    """By the derivatives of `hardening`. A step that hardly strains is probed, as lockstep probes it."""
+
+    _map: Floats | None
+
+    def enter(self, old: Floats, strain: Floats, guess: Floats) -> Trial:
+        self._points = points = Points(self.pieces, old, strain, guess.copy())
+        self._trial = new, tangent = Trial(
+            np.empty_like(old), np.empty((len(old), *self.batch.tangent_shape))
+        )
+        self._map = np.empty((len(old), hardening.SLOPES_WIDTH))
+        for _, parameters, at, _ in self.pieces:
+            hardening.linearise(
+                parameters, old[at], strain[at], points.guess[at], new[at], tangent[at], self._map[at]
+            )
+        self._short = self._map[:, hardening.STEP_SHARE] < _VERY_SHORT
+        if 2 * np.count_nonzero(self._short) > len(old):
+            self._map = None
+            return super().enter(old, strain, guess)
+        return self._trial
+
+    def _back_to_trial(self, slopes: Floats) -> tuple[Floats, Floats]:
+        trial, by_strain = np.empty((2, *self.weights.shape))
+        for arrays in zip(self.weights, trial, by_strain, strict=True):
+            hardening.back_to_trial(slopes, *arrays)
+        return trial, by_strain
+
+    def nodal_weights(self) -> list[Floats]:
+        return (
+            super().nodal_weights()
+            if self._map is None
+            else self.to_unknowns(self._back_to_trial(self._map)[1])
+        )
+
+    def _pulled(self, linearised: bool = True) -> Pulled:
+        if self._map is None:
+            return super()._pulled(linearised)
+        points, new, weights = self._points, self._trial.state, self._back_to_trial(self._map)[0]
+        for each in weights:
+            hardening.add_stiffening(self._map, points.state, new, each)
+        changes, kinked = update_by_laws(self.updated, points, new, self.weights)
+        found = Pulled(weights, changes)
+        # Where a changed law may cross a kink, the derivatives by the state must come from the same side.
+        if changes and len(rows := np.flatnonzero(kinked | self._short)):
+            some, own = points.take(rows), self.weights.take(rows, axis=1)
+            probing, idle = self._probing(some, new[rows], some.as_batch(self.batch).elastic())
+            found.overwrite(rows, pull_back_update(self.updated, some, new[rows], own, probing, idle))
+        return found
+
+
 class MemoryWeights(BatchWeights):
     def _strain_probes(self) -> tuple[Floats, float]:
         return np.eye(self._elements.strain_count), _SMALL_STRAIN_PROBE
@@ -224,6 +275,8 @@ def batch_weights(batch: Batch, pieces: Sequence[Piece], weights: Floats) -> Bat
         return FlowWeights(batch, pieces, weights)
     if isinstance(batch, MemoryBatch):
         return MemoryWeights(batch, pieces, weights)
+    if type(batch.elements) is CosseratElements and all(type(piece.law) is HardeningSoil for piece in pieces):
+        return HardeningWeights(batch, pieces, weights)
     is_linear = all(_is_linear(piece.law) for piece in pieces)
     return (LinearWeights if is_linear else BatchWeights)(batch, pieces, weights)
 

@@ -171,16 +171,15 @@ def add_weighted(strain: Floats, areas: Floats, factor: float, columns: Indices,
 
 
 @kernel
-def subtract_transposed(dofs: Indices, matrices: Floats, vector: Floats, total: Floats) -> None:
-    """total -= K^T vector, for the elements' matrices. They may be wider than their `dofs`."""
-    width = matrices.shape[2]
-    sums = np.empty(width)
+def subtract_product(dofs: Indices, matrices: Floats, vector: Floats, total: Floats) -> None:
+    """total -= K vector, for the elements' matrices. They may be wider than their `dofs`."""
+    width = dofs.shape[1]
+    local = np.empty(width)
     for e in range(len(dofs)):
         for d in range(width):
-            sums[d] = 0.0
-        for r in range(dofs.shape[1]):
-            value = vector[np.uint64(dofs[e, r])]
+            local[d] = vector[np.uint64(dofs[e, d])]
+        for r in range(width):
+            force = 0.0
             for d in range(width):
-                sums[d] += matrices[e, r, d] * value
-        for d in range(dofs.shape[1]):
-            total[np.uint64(dofs[e, d])] -= sums[d]
+                force += matrices[e, r, d] * local[d]
+            total[np.uint64(dofs[e, r])] -= force

@@ -5,12 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..elements.base import Part
-from ..materials.base import Material
 from ..materials.elastic import LinearMaterial
 from ..materials.pore_fluid import FlowLaw
 from ..mesh import Floats
 from ..model import Model
-from ..solver.batches import AnyLaw, Batch
+from ..solver.batches import Batch
 from ..solver.layout import Layout
 from ..solver.linearisation import is_built_in
 from .points import Piece, Variation
@@ -49,10 +48,8 @@ class Ledger:
         """The laws that the solver would give to the perturbed copies of a part."""
         key = recording.layout, setting.version
         if key not in self._variations:
-            blocks = [(index, recording.block_for(part)) for index, part in self.perturbed[setting.version]]
             self._variations[key] = [
-                variation(index, b.part.material, b.law, b.parameters, setting.parameters)
-                for index, b in blocks
+                _variation(recording, setting, index, part) for index, part in self.perturbed[setting.version]
             ]
         return self._variations[key]
 
@@ -78,12 +75,15 @@ class Ledger:
         self.loads[version][layout] = self.loads[version].get(layout, 0.0) + weights
 
 
-def variation(model: int, material: Material, law: AnyLaw, parameters: Floats, base: Floats) -> Variation:
+def _variation(recording: Recording, setting: Setting, model: int, part: Part) -> Variation:
     """Shortened where the law allows it.
 
     A probe moves the yield surface but not the stress on it, so it meets kinks that the model does not.
     """
-    if not is_built_in(material) or isinstance(material, LinearMaterial | FlowLaw):
+    law, base, parameters = setting.law, setting.parameters, part.material.parameters()
+    if not is_built_in(part.material):
+        return Variation(model, recording.block_for(part).law, parameters)
+    if isinstance(part.material, LinearMaterial | FlowLaw):
         return Variation(model, law, parameters)
     change = difference(parameters, base)
     largest = np.max(np.abs(change).max(axis=0) / (np.abs(base).max(axis=0) + 1e-300))

@@ -84,7 +84,7 @@ def sizes_of_states(state: Floats) -> Floats:
 
 
 class _Differences:
-    """Weighted differences of a function. An update's values are states; `kinked` flags its doubtful points."""
+    """Weighted differences of a function. For an update, `kinked` flags the points whose probes disagree."""
 
     def __init__(self, function: Function, weights: Floats, is_update: bool = False) -> None:
         self.function, self.weights, self._is_update = function, weights, is_update
@@ -175,6 +175,14 @@ def _at_right_angles(normal: Floats) -> Iterator[Floats]:
 def changes_by_laws(function: Function, points: Points, base: Floats, weights: Floats) -> dict[int, Floats]:
     """Each perturbed model's (quantities, points) change, where the function has the values `base`."""
     return _Differences(function, weights).by_laws(points, base)
+
+
+def update_by_laws(
+    update: Function, points: Points, new: Floats, weights: Floats
+) -> tuple[dict[int, Floats], Flags]:
+    """The same for an update, with the points whose regime changes."""
+    differences = _Differences(update, weights, True)
+    return differences.by_laws(points, new), differences.kinked
 
 
 def pull_back(function: Function, points: Points, weights: Floats, probing: Probing) -> Pulled:

@@ -12,14 +12,13 @@ from ..mesh import Floats
 from ..solver.assembly import add_at
 from ..solver.batches import batches_of, by_block, for_each
 from ..solver.construction import INSTANT
-from ..solver.equations import Equations
 from ..solver.states import with_stresses_scaled
 from ..solver.steps import Step
 from .batches import BatchWeights, FlowWeights, batch_weights
 from .ledger import Ledger
 from .probes import ZZ
 from .replay import Beginning, Course, Moment, Recording, Setting
-from .solving import solve_transposed
+from .solving import TransposedEquations
 from .starts import inherited, initialised
 
 
@@ -69,20 +68,20 @@ class StageWeights:
         construction = self.beginning.construction
         for batch, state in zip(construction.batches, self.beginning.states, strict=True):
             batch.state = state
-        equations, viscous = Equations(construction), any(taken.step.viscosity for taken in course.steps)
-        equations.single = equations.is_worth_single()
+        viscous = any(taken.step.viscosity for taken in course.steps)
+        equations = TransposedEquations(construction, viscous, self.ledger.count)
         for taken, moment in course.backward():
-            self._take_back_step(equations, taken.step, course.expand(taken.increment), moment, viscous)
+            self._take_back_step(equations, taken.step, course.expand(taken.increment), moment)
         for own, state in zip(self.batches, self.beginning.states, strict=True):
             own.leave_stage(state)
 
     def _take_back_step(
-        self, equations: Equations, step: Step, increment: Floats, moment: Moment, viscous: bool
+        self, equations: TransposedEquations, step: Step, increment: Floats, moment: Moment
     ) -> None:
         def enter(i: int) -> list[Floats]:
             own = self.batches[i]
             strain = own.batch.strain(increment, step)
-            equations.shares[i].trial = own.enter(moment.states[i], strain, moment.guesses[i])
+            equations.set_trial(i, own.enter(moment.states[i], strain, moment.guesses[i]))
             return own.nodal_weights()
 
         def leave(own: BatchWeights) -> None:
@@ -93,7 +92,7 @@ class StageWeights:
         by_increment = self.between.displacement.copy()
         for own, nodal in zip(self.batches, for_each(enter, range(len(self.batches))), strict=True):
             _add_nodal(own, nodal, by_increment)
-        multipliers = solve_transposed(equations, step, viscous, by_increment)
+        multipliers = equations.solve(step, by_increment)
         for_each(leave, self.batches)
         left = max(1 - step.end, 0.0)
         self.target += (1 - left) * multipliers
