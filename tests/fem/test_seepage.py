@@ -109,3 +109,10 @@ def test_the_adjoint_equals_differences(source):
 
     found = np.einsum("qepd,dep->q", by_permeability(flow(0), weights)["all"], 1e-7 * direction)
     assert found == pytest.approx(weights @ (flow(1e-5).head - flow(-1e-5).head) / 2e-5, rel=1e-6)
+
+
+@pytest.mark.parametrize(("level", "wet"), [(10.0, True), (-1.0, False)])
+def test_a_leak_is_a_resistance_in_series_that_never_feeds_the_ground(level, wet):
+    mesh, k, leakance = grid_mesh([0, 1, 2], np.linspace(0, 4, 5)), 2e-8, 1e-9
+    flow = steady_seepage(mesh, {"all": k}, heads={"top": level}, leaks={"bottom": leakance})
+    assert flow.discharge("bottom") == pytest.approx(wet * 2 * level / (4 / k + 1 / leakance), abs=1e-18)

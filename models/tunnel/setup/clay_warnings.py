@@ -33,6 +33,7 @@ def clay_warnings(section: SectionInput, sequence: Sequence, site: Site) -> Iter
     has_clay = any(layer.is_undrained or layer.su is not None for layer in section.layers)
     if not (has_clay or section.changes_surcharge):
         return
+    yield from islice(_sealed_faces(section, sequence, site), 1)
     at_means = section.model_copy(update={"layers": site.layers_at_means})
     for index, name in enumerate(section.layer_names):
         layer, start = typical_layer(at_means, index), f'layers[{index}], "{name}",'
@@ -45,6 +46,15 @@ def clay_warnings(section: SectionInput, sequence: Sequence, site: Site) -> Iter
             yield from (f"{start} {text}" for text in _undrained(at_means, site, index, layer))
         if layer.material == "hardening-soil" and layer.phi and section.changes_surcharge:
             yield from islice((f"{start} {text}" for text in _long_steps(at_means, site, index, layer)), 1)
+
+
+def _sealed_faces(section: SectionInput, sequence: Sequence, site: Site) -> Iterator[str]:
+    for index, stage in enumerate(sequence.stages if section.water and not section.faces_drain else ()):
+        if stage.consolidate is not None and len(site.mesh.line(f"bare:{index}")):
+            yield (
+                f'Stage "{stage.name}" consolidates with an unlined face that lets no water through, since the '
+                "the tunnel is watertight. For a face that is open to the air, set water.drained = true."
+            )
 
 
 def _vertical(section: SectionInput, site: Site, index: int) -> float:

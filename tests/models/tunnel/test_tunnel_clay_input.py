@@ -172,3 +172,12 @@ def test_a_heavy_fill_on_hardening_soil_asks_for_the_steps_that_it_needs():
     limit = fill(300).outputs["surface.settlement"]
     assert fill(4).outputs["surface.settlement"] > 1.1 * limit
     assert enough.outputs["surface.settlement"] == pytest.approx(limit, rel=0.05)
+
+
+@pytest.mark.parametrize(("water", "is_sealed"), [(None, False), ({"depth": 1}, True)])
+def test_an_unlined_face_drains_unless_the_tunnel_is_watertight(water, is_sealed):
+    tables = TUNNEL | {"lining": None, "excavation": None, "water": water}
+    stages = [{"name": "dig", "excavate": ["tunnel"]}, WAIT | {"consolidate": 1}]
+    response = solved(SU | K, stages, **tables)
+    assert any("lets no water through" in text for text in response.warnings) == is_sealed
+    assert (abs(response.detail.excess_pressure_at(2.501, -8.5)) > 10) == is_sealed
