@@ -52,7 +52,7 @@ def _sealed_faces(section: SectionInput, sequence: Sequence, site: Site) -> Iter
     for index, stage in enumerate(sequence.stages if section.water and not section.faces_drain else ()):
         if stage.consolidate is not None and len(site.mesh.line(f"bare:{index}")):
             yield (
-                f'Stage "{stage.name}" consolidates with an unlined face that lets no water through, since the '
+                f'Stage "{stage.name}" consolidates with an unlined face that lets no water through, since '
                 "the tunnel is watertight. For a face that is open to the air, set water.drained = true."
             )
 

@@ -64,8 +64,8 @@ def _hardening_moduli(layer: Layer, stress: Parameter) -> tuple[Any, Any]:
         m = fem.HardeningSoil.m if layer.m is None else layer.m
         stiffening = ((stress + apex) / (pref + apex)) ** m
     assert layer.Eur is not None
-    has_cap = layer.Eoed is not None and layer.su is None
-    Eoed = layer.Eoed if has_cap else layer.Eur * (1 - nu) / ((1 + nu) * (1 - 2 * nu))
+    elastic = layer.Eur * (1 - nu) / ((1 + nu) * (1 - 2 * nu))
+    Eoed = layer.Eoed if layer.Eoed is not None and layer.su is None else elastic
     return stiffening * layer.Eur, stiffening * Eoed
 
 
