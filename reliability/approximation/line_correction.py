@@ -45,7 +45,7 @@ _USUAL_BETA = 4.5  # beyond it the standard error may grow as beta squared, sinc
 _RANGE = -6.0, 25.0  # of beta; outside it the probabilities are lost to rounding
 _FINE_COST = 4.0  # of a line on the model, in those on its cheap level
 _LUCK = 4  # lines; a few that happen to agree must not end the correction, so their error counts as larger
-_ENOUGH = 0.06  # a larger standard error gets a warning
+_ENOUGH = 0.045  # a larger standard error is left only if the runs are spent, and gets a warning
 _BLOCKED_SHARE, _EDGE_SHARE = 0.2, 0.2  # of the lines
 
 
