@@ -24,7 +24,7 @@ from .probes import ZZ, Probing, Pulled, changes_by_laws, pull_back, pull_back_u
 
 _SMALL_STRAIN_PROBE = 1e-11  # such a soil's response is curved on the scale of its step
 # Steps, as shares of a point's stress: one that counts as none, and two that end near where they began.
-_IDLE, _VERY_SHORT, _SHORT = 1e-6, 5e-6, 3e-4
+_IDLE, _VERY_SHORT, _SHORT = 1e-8, 5e-6, 3e-4
 
 
 class BatchWeights:

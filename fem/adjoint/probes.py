@@ -17,6 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..materials.base import REGIME
+from ..materials.bricks import COMPONENTS
+from ..materials.small_strain import MEMORY_WIDTH
 from ..mesh import Flags, Floats, Indices
 from . import kernels
 from .points import Points
@@ -28,6 +30,9 @@ ZZ = 3
 _PROBE, _ZZ_PROBE, _SLACK_PROBE = 1e-8, 5e-8, 3e-7
 # Less slack counts as none, which no perturbation changes. It would split an idle piece off the step.
 _LEAST_SLACK = 5e-7
+_LEAST_MEMORY = 1e-5  # so would the strings of ground that has only settled into its state at rest
+# A step that turns back and out again is split where the longest string is just taut, which is a kink.
+_SHORT_OF_TAUT = 2e-6
 _MODULUS = 1e5  # kPa; a soil's, to size the strains in a state for which no law is at hand
 _DISAGREEMENT = 2e-4  # of a probe's effect; rounding gives less
 # Changes of the centre, the radius, and zz towards the centre. The first unloads both a shear surface and a
@@ -111,7 +116,10 @@ class _Differences:
         normal, away = _directions(points.state, probing.components)
         start, off_kinks, far = points.state.copy(), base, {}
         if probing.has_slack:
+            memory = start[:, -MEMORY_WIDTH:]
+            memory[np.abs(memory).max(axis=1) < _LEAST_MEMORY * probing.sizes[:, -1]] = 0.0
             is_slack = start[:, -1] > _LEAST_SLACK * probing.sizes[:, -1]
+            memory[~is_slack, -1 - COMPONENTS : -1] *= 1 - _SHORT_OF_TAUT
             far[start.shape[1] - 1] = np.where(is_slack, _SLACK_PROBE * probing.sizes[:, -1], -start[:, -1])
         far[ZZ] = _ZZ_PROBE * away * probing.sizes[:, ZZ]
         for column, step in far.items():
