@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import threads as _threads
 from ..model import Model
-from ..solver.analysis import Analysis, check_nearby
+from ..solver.analysis import Analysis
 from .ledger import Ledger
 from .replay import Recording, replay
 from .result import Sensitivities, collect
@@ -40,7 +40,6 @@ def sensitivities(
     """
     if isinstance(quantities, Seed):
         raise ValueError("quantities is a single Seed. Give a list, with an entry for each quantity.")
-    check_nearby(analysis.model, models)
     seeds = gather(quantities, analysis.stages, analysis._layout)
     ledger = Ledger(analysis.model, models, len(quantities))
     with _threads.allow(threads) if threads > 1 else nullcontext():

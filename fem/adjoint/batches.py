@@ -11,7 +11,7 @@ from ..materials.cosserat import CENTRE_BY_AREA, returns_radially
 from ..materials.elastic import LinearMaterial
 from ..materials.hardening_soil import HardeningSoil
 from ..materials.pore_fluid import FLOW_STRAINS
-from ..materials.small_strain import SmallStrain
+from ..materials.small_strain import MEMORY_WIDTH, SmallStrain
 from ..mesh import Flags, Floats
 from ..solver.batches import AnyLaw, Batch, FlowBatch, MemoryBatch
 from ..solver.cosserat_assembly import CosseratElements
@@ -22,7 +22,9 @@ from . import hardening, kernels
 from .points import Piece, Points
 from .probes import ZZ, Probing, Pulled, changes_by_laws, pull_back, pull_back_update, update_by_laws
 
-_SMALL_STRAIN_PROBE = 1e-11  # such a soil's response is curved on the scale of its step
+# A small-strain soil is curved on the scale of its step, and has a kink for each string. So its strain is
+# probed by less, its memory by this share of the usual, and a longer step counts as none.
+_SMALL_STRAIN_PROBE, _MEMORY_PROBE, _SMALL_STRAIN_IDLE = 1e-12, 0.1, 1e-5
 # Steps, as shares of a point's stress: one that counts as none, and two that end near where they began.
 _IDLE, _VERY_SHORT, _SHORT = 1e-8, 5e-6, 3e-4
 
@@ -119,19 +121,17 @@ class BatchWeights:
 
     def _probing(self, points: Points, new: Floats, elastic: Floats) -> tuple[Probing, Flags]:
         """With the idle points of built-in soils. A column that nothing uses is not probed."""
-        old, sizes, shares, idle = (
-            points.state,
-            np.empty_like(new),
-            np.empty(len(new)),
-            np.zeros(len(new), bool),
-        )
+        old, sizes = points.state, np.empty_like(new)
+        shares, idle = np.empty(len(new)), np.zeros(len(new), bool)
         for law, _, at, _ in points.pieces:
             kernels.measure(old[at], new[at], elastic[at], points.strain[at], sizes[at], shares[at])
             if returns_radially(law) or isinstance(law, SmallStrain):
-                idle[at] = shares[at] < _IDLE
+                idle[at] = shares[at] < (_SMALL_STRAIN_IDLE if isinstance(law, SmallStrain) else _IDLE)
         used = [j for j in self._own if j != ZZ and any(x[..., j].any() for x in (old, new, self.weights))]
         components = CENTRE_BY_AREA if len(self._stresses) == COSSERAT_STRAINS else 2
         has_slack = any(isinstance(piece.law, SmallStrain) for piece in points.pieces)
+        if has_slack:
+            sizes[:, -MEMORY_WIDTH:-1] *= _MEMORY_PROBE
         return Probing(sizes, components, used, None, has_slack, (shares < _SHORT) & ~idle), idle
 
     def add_overstress(self, multipliers: Floats, viscosity: float) -> None:

@@ -1,21 +1,23 @@
 """The perturbed models' materials, and the sums that the backward pass builds up for the inputs."""
 
 from collections.abc import Mapping, Sequence
+from typing import cast
 
 import numpy as np
 
 from ..elements.base import Part
 from ..materials.elastic import LinearMaterial
 from ..materials.pore_fluid import FlowLaw
+from ..materials.small_strain import has_memory
 from ..mesh import Floats
 from ..model import Model
 from ..solver.batches import Batch
 from ..solver.layout import Layout
 from ..solver.linearisation import is_built_in
 from .points import Piece, Variation
-from .replay import Recording, Setting, Version, versions_of
+from .replay import Recording, Setting, Version, nearby_versions, versions_of
 
-_PARAMETER_PROBE = 1e-7  # of a parameter
+_PARAMETER_PROBE, _SMALL_STRAIN_PROBE = 1e-7, 1e-8  # of a parameter; strings make for many more kinks
 _LEAST_SHARE = 0.01  # of a perturbation, which may look large beside a parameter that is nearly 0
 
 
@@ -38,11 +40,10 @@ class Ledger:
         self.perturbed: dict[Version, list[tuple[int, Part]]] = {version: [] for version in own}
         self._variations: dict[tuple[Layout, Version], list[Variation]] = {}
         for index, other in enumerate(others):
-            for version, (part, new) in _paired_parts(own, versions_of(other)).items():
-                if _differs(part, new):
-                    self.perturbed[version].append((index, new))
-                    points = part.geometry(model.mesh).weights.size
-                    self.changes[index][part.name] = np.zeros((count, points))
+            for version, new in nearby_versions(model, other).items():
+                if isinstance(part := own[version], Part) and _differs(part, cast(Part, new)):
+                    self.perturbed[version].append((index, cast(Part, new)))
+                    self.changes[index][part.name] = np.zeros((count, part.geometry(model.mesh).weights.size))
 
     def variations(self, recording: Recording, setting: Setting) -> list[Variation]:
         """The laws that the solver would give to the perturbed copies of a part."""
@@ -87,7 +88,8 @@ def _variation(recording: Recording, setting: Setting, model: int, part: Part) -
         return Variation(model, law, parameters)
     change = difference(parameters, base)
     largest = np.max(np.abs(change).max(axis=0) / (np.abs(base).max(axis=0) + 1e-300))
-    share = float(np.clip(_PARAMETER_PROBE / max(largest, _PARAMETER_PROBE), _LEAST_SHARE, 1.0))
+    probe = _SMALL_STRAIN_PROBE if has_memory(part.material) else _PARAMETER_PROBE
+    share = max(probe / max(float(largest), probe), _LEAST_SHARE)
     return Variation(model, law, base + share * change, share)
 
 
@@ -95,22 +97,6 @@ def difference(parameters: Floats, base: Floats) -> Floats:
     """It is 0 where both are infinite."""
     differs = parameters != base
     return np.subtract(parameters, base, out=np.zeros(differs.shape), where=differs)
-
-
-def _paired_parts(
-    own: Mapping[Version, object], other: Mapping[Version, object]
-) -> dict[Version, tuple[Part, Part]]:
-    pairs = {}
-    for version, part in own.items():
-        if isinstance(part, Part):
-            new = other.get(version)
-            if not (isinstance(new, Part) and type(new.material) is type(part.material)):
-                raise ValueError(
-                    f"A nearby model lacks a version of {part.name!r}, or gives it another kind of material. "
-                    "Change its numbers only."
-                )
-            pairs[version] = part, new
-    return pairs
 
 
 def _differs(part: Part, other: Part) -> bool:

@@ -12,6 +12,7 @@ from ..elements.base import Part
 from ..loads import Load
 from ..mesh import Flags, Floats, Indices
 from ..model import Model, Stage
+from ..solver.analysis import check_nearby
 from ..solver.batches import AnyLaw, Batch, Block, for_each
 from ..solver.construction import Construction
 from ..solver.layout import Layout
@@ -29,8 +30,22 @@ class Version(NamedTuple):
 
 
 def versions_of(model: Model) -> dict[Version, Part | Load]:
-    lists = [[*model.parts, *model.loads], *(stage.replace for stage in model.stages)]
+    lists: list[Sequence[Part | Load]] = [
+        [*model.parts, *model.loads],
+        *(stage.replace for stage in model.stages),
+    ]
     return {Version(item.name, stage): item for stage, items in enumerate(lists, -1) for item in items}
+
+
+def nearby_versions(model: Model, other: Model) -> dict[Version, Part | Load]:
+    """Those of a perturbed copy, which must match the model's."""
+    check_nearby(model, [other])
+    own, new = versions_of(model), versions_of(other)
+    for version in (*own, *new):
+        kinds = [type(getattr(each.get(version), "material", None)) for each in (own, new)]
+        if version not in own or version not in new or kinds[0] is not kinds[1]:
+            raise ValueError(f"A nearby model replaces {version.name!r} otherwise. Change its numbers only.")
+    return new
 
 
 class Setting(NamedTuple):

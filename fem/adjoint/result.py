@@ -13,11 +13,10 @@ from ..elements.triangle import LOCAL_POINTS, Solid, shape_functions
 from ..loads import Load
 from ..mesh import Floats, Mesh
 from ..model import Model
-from ..solver.analysis import check_nearby
 from ..solver.layout import Layout
 from ..solver.on_demand import OnDemand
 from .ledger import Ledger
-from .replay import versions_of
+from .replay import nearby_versions, versions_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +54,8 @@ class Sensitivities:
         Returns:
             One change for each quantity.
         """
-        check_nearby(self._model, [other])
         ledger, mesh, total = self._ledger, self._model.mesh, np.zeros(self._ledger.count)
-        own, new = versions_of(self._model), versions_of(other)
+        own, new = versions_of(self._model), nearby_versions(self._model, other)
 
         def add(weights: Floats, before: Floats | None, after: Floats | None) -> None:
             change = (0.0 if after is None else after) - (0.0 if before is None else before)
@@ -108,9 +106,9 @@ def collect(model: Model, layout: Layout, ledger: Ledger) -> Sensitivities:
         nothing = np.zeros((count, POINTS * len(layout.dofs[name]), 4))
         initial[name] = _by_element(ledger.initial_stress.get(name, nothing))
     materials = tuple({name: _by_element(each) for name, each in own.items()} for own in ledger.changes)
-    for arrays in (*materials, initial, ledger.body_forces):
-        if not all(np.isfinite(array).all() for array in arrays.values()):
-            raise ArithmeticError("A material fails beside the analysed states, so there are no derivatives.")
+    arrays = [*initial.values(), *gamma.values(), *(each for own in materials for each in own.values())]
+    if not all(np.isfinite(array).all() for array in arrays):
+        raise ArithmeticError("A material fails beside the analysed states, so there are no derivatives.")
     fields, shape = layout.numbering.fields, (count, len(model.mesh.nodes))
     loads = {load: OnDemand(fields, partial(_by_nodes, own, shape)) for load, own in vectors.items()}
     return Sensitivities(materials, initial, gamma, pressure, loads, model, ledger)
