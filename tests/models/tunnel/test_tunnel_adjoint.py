@@ -11,7 +11,7 @@ from calotte.coupling.model import AdjointSearch, Entry
 from calotte.coupling.user_check import Check, CheckedModel
 from calotte.coupling.varying import evaluate
 from calotte.models import TunnelSection, register_soil_model
-from calotte.reliability import Realisation
+from calotte.reliability import Lognormal, RandomField, RandomVector, Realisation
 
 STEP = 1e-6
 TOLERANCE = 1e-4  # of the typical derivative along such a direction
@@ -202,6 +202,10 @@ IN_CLAY = {
         scaled(CLAY | HARDENING | {"POP": 80}, a="Eur permeability", b="gamma"),
         {"stages": WAIT[:1], "lining": LINING | {"drainage": "drained", "ageing": {"creep": 1.0}}},
     ),
+    "small-strain": (
+        scaled(CLAY | HARDENING | {"G0": 150e3, "gamma07": 2e-4, "OCR": 2}, a="G0 Eur", b="permeability OCR"),
+        {"stages": WAIT[:1], "lining": LINING | {"drainage": "drained"}},
+    ),
     "fill": (
         scaled(CLAY, a="permeability", b="c E"),
         {"stages": [{"name": "fill", "surcharge": 30, "consolidate": 100}], "buildings": [HOUSE]},
@@ -231,6 +235,8 @@ def test_derived_values_on_a_moved_mesh(prepared):
     model = prepared(ground, ground, means, profile=CIRCLE | {"cover": "cover"})
     for cover in (8.2, 12.0):  # the second needs another mesh, whose sections are binned
         agrees(model, plain={"cover": cover}, complete=complete, choose=lining_branches)
+    remeshed = model.analyse(means | {"cover": 12.0}).site
+    assert remeshed.generated is not model.site.generated
 
 
 def lining_branches(response):
@@ -267,3 +273,21 @@ def test_combinations_areas_and_checks(prepared):
     assert not neither.any()
     assert found["a"].areas.sum() == pytest.approx(50 * 9, rel=1e-4)
     assert search.field_sensitivities(centre, [{Entry("outputs", "own"): 1.0}], ["a"]) is None
+
+
+def test_the_gradient_by_the_terms_of_real_fields(prepared):
+    ground = {"theta": (20, 2), "domain": ((-25, 25), (-26, 0))}
+    trend = RandomField(lambda depth: Lognormal(mean=1 + depth / 20, cov=0.3), **ground)
+    measured = RandomField(Lognormal(mean=1, cov=0.1), measurements=[(5, -10, 1.1)], **ground)
+    x, rng = RandomVector({"a": trend, "b": measured}, {("a", "b"): 0.5}), np.random.default_rng(2)
+    layer = scaled({"c": 30}, a="E", b="phi gamma")
+    search, entry = prepared(layer, layer, x.means).search(), Entry("outputs", "surface.settlement")
+    u, direction = rng.normal(size=(2, x.dimension))
+    found, threaded = (
+        x.gradient(search.field_sensitivities(x.to_physical(u), [{entry: 1.0}], "ab", threads))[0]
+        for threads in (1, 2)
+    )
+    points = [x.to_physical(u + step * direction) for step in (STEP, -STEP)]
+    ahead, behind = (number(response, entry) for response in search.nearby(x.to_physical(u), points))
+    assert found @ direction == pytest.approx((ahead - behind) / (2 * STEP), rel=TOLERANCE)
+    assert np.array_equal(found, threaded)
