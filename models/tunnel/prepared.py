@@ -212,7 +212,7 @@ class TunnelSearch:
             resolve, used = self.model.section.resolve, [name for name in fields if soils_using(base, name)]
             shifted = {name: resolve(with_field_shifted(centre, name, SHIFT)) for name in used}
             try:
-                return by_fields(base, seeds, shifted, threads) if used else {}
+                return by_fields(base, seeds, shifted, threads) if used and combinations else {}
             except ArithmeticError as error:
                 raise ModelFailure(str(error)) from None
 
