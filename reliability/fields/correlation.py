@@ -15,7 +15,7 @@ from .realisation import Array
 
 
 class Correlation(ABC):
-    """A correlation that depends on the scaled distance alone.
+    """A correlation that is even in the scaled lag of each direction.
 
     Attributes:
         reach: The lag beyond which it is negligible.
@@ -28,7 +28,7 @@ class Correlation(ABC):
     is_rough: bool
 
     @abstractmethod
-    def at(self, distance: Array) -> Array: ...
+    def at(self, dx: Array, dy: Array) -> Array: ...
 
     @abstractmethod
     def spectrum(self, a: Array, b: Array) -> Array: ...
@@ -47,8 +47,8 @@ class _Exponential(Correlation):
     half_wave = 0.2  # 8 % of the variance is in shorter waves
     is_rough = True
 
-    def at(self, distance: Array) -> Array:
-        return np.exp(-2 * distance)
+    def at(self, dx: Array, dy: Array) -> Array:
+        return np.exp(-2 * np.hypot(dx, dy))
 
     def spectrum(self, a: Array, b: Array) -> Array:
         return (4 + a**2 + b**2) ** -1.5 / math.pi
@@ -62,13 +62,41 @@ class _Exponential(Correlation):
         return max(2 * angle / math.pi, 0.0)
 
 
+class _SeparableExponential(Correlation):
+    """The product of one exponential for each direction. Along a slanted line it falls faster."""
+
+    reach = _Exponential.reach
+    half_wave = _Exponential.half_wave
+    is_rough = True
+
+    def at(self, dx: Array, dy: Array) -> Array:
+        return np.exp(-2 * (np.abs(dx) + np.abs(dy)))
+
+    def spectrum(self, a: Array, b: Array) -> Array:
+        return self._density(a) * self._density(b)
+
+    def strip(self, a: Array, beyond: float) -> Array:
+        return self._density(a) * self._tail(beyond)
+
+    def corner(self, a: float, b: float) -> float:
+        return self._tail(a) * self._tail(b)
+
+    @staticmethod
+    def _density(a: Array) -> Array:
+        return 2 / (math.pi * (4 + a**2))
+
+    @staticmethod
+    def _tail(beyond: float) -> float:
+        return 2 * math.atan2(2, beyond) / math.pi
+
+
 class _Gaussian(Correlation):
     reach = 2.0  # a correlation of 3e-6
     half_wave = 0.28  # 1e-5 of the variance is in shorter waves
     is_rough = False
 
-    def at(self, distance: Array) -> Array:
-        return np.exp(-math.pi * distance**2)
+    def at(self, dx: Array, dy: Array) -> Array:
+        return np.exp(-math.pi * (dx**2 + dy**2))
 
     def spectrum(self, a: Array, b: Array) -> Array:
         return np.exp(-(a**2 + b**2) / (4 * math.pi)) / (2 * math.pi) ** 2
@@ -84,4 +112,8 @@ class _Gaussian(Correlation):
         return float(erfc(beyond / math.sqrt(4 * math.pi)))
 
 
-MODELS: Mapping[str, Correlation] = {"exponential": _Exponential(), "gaussian": _Gaussian()}
+MODELS: Mapping[str, Correlation] = {
+    "exponential": _Exponential(),
+    "separable-exponential": _SeparableExponential(),
+    "gaussian": _Gaussian(),
+}

@@ -33,7 +33,8 @@ class RandomField(Distribution):
         marginal: The distribution at each point. For a trend, a function that returns the distribution at
             a depth in m, such as `lambda depth: Lognormal(mean=50 + 8 * depth, cov=0.3)`.
         model: The correlation of z: "exponential" is exp(-2 r) and "gaussian" is exp(-pi r^2), with
-            r^2 = (dx / theta_x)^2 + (dy / theta_y)^2.
+            r^2 = (dx / theta_x)^2 + (dy / theta_y)^2. "separable-exponential" is
+            exp(-2 |dx| / theta_x - 2 |dy| / theta_y).
         theta: The scale of fluctuation of z in m: horizontal and vertical, or one for both. It may be inf.
         domain: The rectangle ((x0, x1), (y0, y1)) in m in which the field is read. A point may lie outside
             by a tenth of its size. It may be left out if theta is inf in both directions, or in a study,

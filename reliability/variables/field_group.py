@@ -128,7 +128,7 @@ class FieldGroup:
             xs, ys = self._sites[k]
             if is_known:
                 lags = (x[:, None] - xs) / first.theta[0], (y[:, None] - ys) / first.theta[1]
-                columns.append(self.coherence[member, k] * model.at(np.hypot(*lags)))
+                columns.append(self.coherence[member, k] * model.at(*lags))
                 continue
             shared = min(self.expansion.terms[member], self.expansion.terms[k])
             for site in np.eye(len(xs)):

@@ -17,8 +17,8 @@ POINTS = np.vstack([SITES, np.random.default_rng(1).uniform((-20, -12), (20, 0),
 
 
 def covariance(model, a, b):
-    r = np.linalg.norm((a[:, None] - b) / THETA, axis=2)
-    return np.exp(-2 * r) if model == "exponential" else np.exp(-np.pi * r**2)
+    r = np.linalg.norm((a[:, None] - b) / THETA, ord=1 if model == "separable-exponential" else 2, axis=2)
+    return np.exp(-np.pi * r**2) if model == "gaussian" else np.exp(-2 * r)
 
 
 def moments(x, name):
@@ -33,7 +33,12 @@ def conditioned(measurements, marginal=STIFFNESS, model="exponential", theta=THE
 
 
 @pytest.mark.parametrize(
-    ("model", "of_mean", "of_covariance"), [("exponential", 1e-8, UNRESOLVED), ("gaussian", 2e-3, 2e-3)]
+    ("model", "of_mean", "of_covariance"),
+    [
+        ("exponential", 1e-8, UNRESOLVED),
+        ("separable-exponential", 1e-8, UNRESOLVED),
+        ("gaussian", 2e-3, 2e-3),
+    ],
 )
 @pytest.mark.parametrize(
     "errors", [np.zeros(8), np.full(8, 0.3), np.arange(8) % 2 * 0.5], ids=["0", "all", "some"]

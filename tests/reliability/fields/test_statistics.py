@@ -26,10 +26,14 @@ INF = math.inf
 DOMAIN = ((-30, 30), (-40, 0))
 SMALL = ((0, 10), (-5, 0))
 UNIT = Normal(mean=0, std=1)
+SEPARABLE = "separable-exponential"
 
 
 def exact(model, theta, x, y):
-    r = np.hypot((x[:, None] - x) / theta[0], (y[:, None] - y) / theta[1])
+    dx, dy = np.abs(x[:, None] - x) / theta[0], np.abs(y[:, None] - y) / theta[1]
+    if model == SEPARABLE:
+        return np.exp(-2 * dx) * np.exp(-2 * dy)
+    r = np.hypot(dx, dy)
     return np.exp(-2 * r) if model == "exponential" else np.exp(-np.pi * r**2)
 
 
@@ -50,12 +54,12 @@ def covariance_errors(x):
     return np.abs(terms @ terms.T - exact(field.model, field.theta, across, down))
 
 
-@pytest.mark.parametrize("model", ["exponential", "gaussian"])
+@pytest.mark.parametrize("model", ["exponential", SEPARABLE, "gaussian"])
 @pytest.mark.parametrize("theta", [(40, 2), (4, 4), (1e3, 2), (1e4, 1e3), (INF, 2), (40, INF)], ids=str)
 def test_the_covariance_is_that_of_the_model_but_for_the_unresolved_share(model, theta):
     x = standard(model, theta=theta)
     errors, unresolved = covariance_errors(x), x.discretisation["z"]["unresolved_variance"]
-    assert unresolved < (0.12 if model == "exponential" else 1e-4)
+    assert unresolved < {"exponential": 0.12, SEPARABLE: 0.16, "gaussian": 1e-4}[model]
     assert np.diag(errors).max() < 2e-3
     assert errors.max() < unresolved + 3e-3
     assert errors.mean() < 5e-3
@@ -72,11 +76,11 @@ def test_differences_over_ten_metres_are_right_however_long_theta_is(theta):
     assert np.sum(difference**2) == pytest.approx(-2 * math.expm1(-20 / theta), rel=0.04)
 
 
-@pytest.mark.parametrize("model", ["exponential", "gaussian"])
+@pytest.mark.parametrize("model", ["exponential", SEPARABLE, "gaussian"])
 @pytest.mark.parametrize(("theta", "length"), [(2, 3), (2, 10), (2, 40), (0.5, 10), (20, 10), (500, 40)])
 def test_vanmarckes_variance_reduction(model, theta, length):
     t = length / theta
-    if model == "exponential":
+    if model != "gaussian":
         expected = (2 * t + math.expm1(-2 * t)) / (2 * t**2)
     else:
         expected = (math.pi * t * math.erf(math.sqrt(math.pi) * t) + math.expm1(-math.pi * t**2)) / (
@@ -85,6 +89,20 @@ def test_vanmarckes_variance_reduction(model, theta, length):
     down = -length * (np.arange(2000) + 0.5) / 2000
     average = rows(standard(model, theta=(40, theta)), "z", 0 * down, down, np.full(2000, 1 / 2000))
     assert np.sum(average**2) == pytest.approx(expected, rel=0.005)
+
+
+def test_the_separable_model_reduces_the_variance_of_a_rectangle_by_the_product_of_its_sides():
+    def reduction(t):
+        return (2 * t + math.expm1(-2 * t)) / (2 * t**2)
+
+    shares = (np.arange(120) + 0.5) / 120
+    across, down = (a.ravel() for a in np.meshgrid(24 * shares, -6 * shares))
+    separable, radial = (
+        np.sum(rows(standard(model, theta=(12, 3)), "z", across, down, np.full(120**2, 120.0**-2)) ** 2)
+        for model in (SEPARABLE, "exponential")
+    )
+    assert separable == pytest.approx(reduction(24 / 12) * reduction(6 / 3), rel=0.005)
+    assert radial > 1.25 * separable
 
 
 @pytest.mark.parametrize("model", ["exponential", "gaussian"])
