@@ -27,6 +27,7 @@ from .probes import ZZ, Probing, Pulled, changes_by_laws, pull_back, pull_back_u
 _SMALL_STRAIN_PROBE, _MEMORY_PROBE, _SMALL_STRAIN_IDLE = 1e-12, 0.1, 1e-5
 # Steps, as shares of a point's stress: one that counts as none, and two that end near where they began.
 _IDLE, _VERY_SHORT, _SHORT = 1e-8, 5e-6, 3e-4
+_IDLE_AT_REST = 1e-6  # before any step, a perturbed soil lies exactly on its surfaces
 
 
 class BatchWeights:
@@ -44,6 +45,11 @@ class BatchWeights:
         self._own = np.setdiff1d(np.arange(weights.shape[2]), [*self._stresses, REGIME])
         self._is_coaxial = type(batch.elements) is CosseratElements  # with a tangent in that compact form
         self._by_elastic: Floats | None = None
+        self._idle = _IDLE
+
+    def come_to_rest(self) -> None:
+        """The next step to take back is the first of the analysis."""
+        self._idle = _IDLE_AT_REST
 
     def updated(self, points: Points) -> Floats:
         return points.as_batch(self.batch).updated(points.strain, points.guess.copy())
@@ -126,7 +132,7 @@ class BatchWeights:
         for law, _, at, _ in points.pieces:
             kernels.measure(old[at], new[at], elastic[at], points.strain[at], sizes[at], shares[at])
             if returns_radially(law) or isinstance(law, SmallStrain):
-                idle[at] = shares[at] < (_SMALL_STRAIN_IDLE if isinstance(law, SmallStrain) else _IDLE)
+                idle[at] = shares[at] < (_SMALL_STRAIN_IDLE if isinstance(law, SmallStrain) else self._idle)
         used = [j for j in self._own if j != ZZ and any(x[..., j].any() for x in (old, new, self.weights))]
         components = CENTRE_BY_AREA if len(self._stresses) == COSSERAT_STRAINS else 2
         has_slack = any(isinstance(piece.law, SmallStrain) for piece in points.pieces)
@@ -180,6 +186,11 @@ class HardeningWeights(BatchWeights):
     """By the derivatives of `hardening`. A step that hardly strains is probed, as lockstep probes it."""
 
     _map: Floats | None
+
+    def leave_return(self, old: Floats) -> None:
+        self._map = None
+        super().enter(old, self.batch.no_strain(), self.batch.no_guess())
+        self._accept(self._pulled(linearised=False))
 
     def enter(self, old: Floats, strain: Floats, guess: Floats) -> Trial:
         self._points = points = Points(self.pieces, old, strain, guess.copy())

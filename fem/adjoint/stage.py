@@ -71,6 +71,9 @@ class StageWeights:
         viscous = any(taken.step.viscosity for taken in course.steps)
         equations = TransposedEquations(construction, viscous, self.ledger.count)
         for taken, moment in course.backward():
+            if self.beginning is self.recording.beginnings[0] and taken is course.steps[0]:
+                for own in self.batches:
+                    own.come_to_rest()
             self._take_back_step(equations, taken.step, course.expand(taken.increment), moment)
         for own, state in zip(self.batches, self.beginning.states, strict=True):
             own.leave_stage(state)

@@ -15,7 +15,8 @@ from calotte.fem.solver import batches, equations, lockstep, stepping
 from calotte.fem.solver.newton import iterate_stiffened
 
 STEP = 1e-6
-WEAK = ("k", "kx", "leakance", "fluid E", "psi")  # at that step, rounding blurs their effect in lockstep
+# At that step, rounding blurs their effect in lockstep.
+WEAK = ("k", "kx", "leakance", "fluid E", "psi", "later gamma07")
 ROLLERS = [fem.Support("bottom", x=True, y=True), fem.Support("left", x=True), fem.Support("right", x=True)]
 
 
