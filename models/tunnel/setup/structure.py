@@ -10,7 +10,7 @@ import numpy as np
 from .... import fem
 from ....coupling.errors import InputError
 from ....fem.elements.base import sample
-from ....fem.mesh import Floats
+from ....fem.mesh import Flags, Floats
 from ....fem.symmetry import halved
 from ..inputs.section import SectionInput
 from .at_rest import rest_ratio
@@ -210,21 +210,31 @@ class _Builder:
                     self.changes[index].replace.append(self._solid(soil, index))
 
     def _hold_water_back(self) -> None:
-        """Relaxation releases effective stress alone. The water's pressure waits for the lining."""
+        """Relaxation releases effective stress alone. The water's pressure waits for the lining.
+
+        Until it consolidates, undrained ground releases total stress, as its water acts with the skeleton.
+        """
         for index, relaxing in enumerate(self.sequence.relaxing):
+            has_flowed = any(stage.consolidate is not None for stage in self.sequence.stages[: index + 1])
             for part, share in relaxing.items():
                 face = f"face:{part}:{index}"
                 last_solid = max(
                     stage for stage, opened in enumerate(self.sequence.opened) if part not in opened
                 )
-                pressure = self.water[index].along(face) - share * self._within(part, face, last_solid)
+                is_undrained = self._undrained_sides(part, face)
+                within = self.in_layers["drained"][last_solid].along(face)
+                if is_undrained.any():
+                    within = np.where(
+                        is_undrained, self.in_layers["undrained"][last_solid].along(face), within
+                    )
+                pressure = (self.water[index].along(face) - share * within) * (has_flowed | ~is_undrained)
                 self.schedule.add(fem.Pressure(f"water on {face}", face, pressure), index, index + 1)
 
-    def _within(self, part: str, face: str, stage: int) -> Floats:
-        """The steady pressure that the ground of a part has along its face."""
-        pressure = self.in_layers["drained"][stage].along(face)
+    def _undrained_sides(self, part: str, face: str) -> Flags:
+        """A column for the sides of a part's face."""
+        middles = self.mesh.line(face)[:, 2:]
+        found = np.zeros(middles.shape, bool)
         for soil in self.site.soils:
             if soil.part == part and self.section.layers[soil.layer].is_undrained:
-                is_own = np.isin(self.mesh.line(face)[:, 2:], self.mesh.region(soil.name))
-                pressure = np.where(is_own, self._water_in(soil)[stage].along(face), pressure)
-        return pressure
+                found |= np.isin(middles, self.mesh.region(soil.name))
+        return found
