@@ -104,10 +104,10 @@ class StageWeights:
     def undo_changes(self) -> None:
         """The transpose of `Construction.begin`, from its last line to its first."""
         now = self.beginning
-        if now.undrained:
-            self._close_drains(*now.undrained)
         for batch in self.batches:
             batch.add_forces(self._internal)
+        if now.undrained:
+            self._close_drains(*now.undrained)
         self._book_target()
         if self.layout.is_pressure.any():
             self._stop_flow()

@@ -34,7 +34,7 @@ def begin_limit_stage(construction: Construction, stage: Stage) -> None:
     if stage.days == math.inf:
         for batch in construction.flow_batches:
             batch.state = np.zeros_like(batch.state)
-        construction.unbalanced = construction.target - construction.internal()
+        construction.unbalanced = construction.own_load = construction.target - construction.internal()
     construction.held = construction.held | construction.layout.is_pressure
 
 

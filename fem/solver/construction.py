@@ -38,6 +38,7 @@ class Construction:
     def __init__(self, model: Model, layout: Layout) -> None:
         self.model, self.layout = model, layout
         self.displacement = self.target = self.unbalanced = np.zeros(layout.size)
+        self.own_load = self.unbalanced  # without what the opening of drains adds
         self.movement: Floats | None = None  # of the supports, over the whole stage
         self.relaxing: set[tuple[float, float]] = set()  # the stage's shares of support, before and after
         self.batches: list[Batch] = []
@@ -93,9 +94,10 @@ class Construction:
         if self.layout.is_pressure.any():
             self._start_flow(like)
         self.target = self._applied()
-        self.unbalanced = self.target - self.internal()
+        self.unbalanced = self.own_load = self.target - self.internal()
         if stage.consolidate:
             self._open_drains(stage)
+            self.unbalanced = self.target - self.internal()
 
     def returns_at_start(self, stage: Stage) -> bool:
         """Whether a law may find stresses that it cannot hold."""
@@ -125,7 +127,7 @@ class Construction:
             batch.time_scale = self.days / like.days if like and 0 < like.days < math.inf else 1.0
 
     def _open_drains(self, stage: Stage) -> None:
-        """Their pressure drops at once. The first step takes up what that leaves out of balance."""
+        """Their pressure drops at once. What that leaves out of balance joins the stage's load."""
         drained = np.zeros(self.layout.size, bool)
         drained[self.layout.pressures_at(stage.drained_nodes(self.model.mesh))] = True
         drop = -self.displacement * drained

@@ -146,7 +146,7 @@ class Equations:
 
     def stage_load(self) -> Floats:
         """The whole stage's load, with imposed strains as their elastic forces."""
-        forces = self.construction.unbalanced.copy()
+        forces = self.construction.own_load.copy()
         for share in self.shares:
             if (imposed := share.batch.imposed) is not None:
                 share.batch.add_forces(share.batch.elastic_stress(share.elastic, imposed), forces)

@@ -121,11 +121,13 @@ class _Stepper:
         if not self.stage.consolidate:
             self._take(steps, like)
             return self.taken
-        times = time_steps(self.equations.construction, self.stage)
-        self._expect_drainage(times[-1])
+        early, later = time_steps(self.equations.construction, self.stage)
+        self._expect_drainage(later[-1])
+        # Without a load of the stage's own, that of opening the drains is spread over the first interval.
         if self.is_loaded or self.stage.strain or self.stage.move:
             self._take([replace(step, implicit=INSTANT) for step in steps], like)
-        self._consolidate(times, like)
+            early = [replace(step, start=step.start + 1, end=step.end + 1) for step in early]
+        self._consolidate(early, later, like)
         return self.taken
 
     def _expect_drainage(self, last: Step) -> None:
@@ -138,7 +140,8 @@ class _Stepper:
         self.allowed = max(self.allowed, self.tolerance * self.step_load, equations.round_off(drained))
         self.max_move = max(self.max_move, _COLLAPSE_RATIO * np.abs(drained).max())
 
-    def _consolidate(self, steps: list[Step], like: StageStart | None) -> None:
+    def _consolidate(self, early: list[Step], later: list[Step], like: StageStart | None) -> None:
+        steps = [*early, *later]
         note_time = partial(self.equations.construction.note_time, self.stage)
         note_time(0.0)
         self.rate = np.zeros(len(self.load))
@@ -146,9 +149,10 @@ class _Stepper:
             self._take([step], like)
             self.days += step.days
             if following:
-                self.rate = self.rate * min(following.days / step.days, _LARGEST_GROWTH) ** 0.5
-                # The first stage of Alexander's scheme is only of first order.
-                if following.days == following.implicit:
+                growth = min(following.days / step.days, _LARGEST_GROWTH) ** 0.5
+                self.rate = self.rate * growth * (step.end - step.start) / (following.end - following.start)
+                # Within an interval the states are only of first order.
+                if following in later and following.days == following.implicit:
                     note_time(self.days)
         if self.stage.days < math.inf:
             note_time(self.stage.days)

@@ -9,6 +9,7 @@ L-stable, and has one matrix for both. Once the pressure has all but gone, one s
 """
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 from scipy import sparse
@@ -22,30 +23,36 @@ from ..model import Stage
 from .construction import Construction
 from .steps import Step
 
-_INTERVALS_PER_LOAD_STEP, _LEAST_INTERVALS = 2.5, 10  # these give Terzaghi's solution within 0.4 %
+_INTERVALS_PER_STEP, _LEAST_STEPS = 2.5, 4  # these give Terzaghi's solution within 0.4 %
 _GROWTH = 4.5  # the logarithm of the last interval's length over the first's, roughly
-_FIRST_INTERVAL = (1 / 16, 3 / 16, 3 / 4)  # in shares
 _ALEXANDER = 1 - math.sqrt(0.5)
 # Both in units of the longest time to drain:
 _HORIZON = 6.0  # after it, under 0.3 % of the pressure is left
 _FOR_EVER = 1e5  # the longest step; a longer one would change nothing but the rounding
 
 
-def time_steps(construction: Construction, stage: Stage) -> list[Step]:
+def time_steps(construction: Construction, stage: Stage) -> tuple[list[Step], list[Step]]:
+    """Those of the first interval, over the fractions from 0 to 1, and the later ones, from 2 on."""
     slowest, days = _time_to_drain(construction, stage), stage.days
     horizon = _HORIZON * slowest
     shorter, longer = sorted((days, horizon))
     resolved = shorter / (1 + (shorter / longer) ** 4) ** 0.25
-    count = max(math.ceil(_INTERVALS_PER_LOAD_STEP * stage.steps), _LEAST_INTERVALS)
+    pieces = max(stage.steps, _LEAST_STEPS)
+    count = math.ceil(_INTERVALS_PER_STEP * pieces)
     first, *others = resolved * np.diff(np.expm1(np.linspace(0, _GROWTH, count + 1))) / math.expm1(_GROWTH)
-    times = [(share * first, share * first) for share in _FIRST_INTERVAL]
+    # At first the ground settles as the root of the time.
+    early = first * np.diff(np.linspace(0, 1, pieces + 1) ** 2)
+    times = []
     for length in others:
         times += [(_ALEXANDER * length,) * 2, ((1 - _ALEXANDER) * length, _ALEXANDER * length)]
     if (rest := min(days - resolved, _FOR_EVER * slowest)) > 1e-9 * resolved:
         times.append((rest, rest))
-    ends = 1 + np.arange(len(times) + 1) / (2 * count + len(_FIRST_INTERVAL))
+    return _steps(zip(early, early, strict=True), 0, pieces), _steps(times, 2, 2 * len(others))
+
+
+def _steps(times: Iterable[tuple[float, ...]], start: int, per_unit: int) -> list[Step]:
     return [
-        Step(float(ends[i]), float(ends[i + 1]), days=float(days), implicit=float(implicit))
+        Step(start + i / per_unit, start + (i + 1) / per_unit, days=float(days), implicit=float(implicit))
         for i, (days, implicit) in enumerate(times)
     ]
 
