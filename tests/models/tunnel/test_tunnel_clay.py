@@ -335,3 +335,12 @@ def test_the_example_is_sound_and_draws_its_water(tmp_path):
     (short_term,) = tmp_path.glob("stage-2-*.vtu")
     least = pytest.importorskip("meshio").read(short_term).cell_data["excess_pressure"][0].min()
     assert least == pytest.approx(response.outputs["tunnel.excess_pressure_min.short_term"], rel=0.2)
+
+
+@pytest.mark.parametrize("water", [{"depth": 0}, {"depth": 5, "drained": True}])
+def test_the_short_term_of_a_clay_with_su_does_not_depend_on_the_water_table(water):
+    layer = CLAY | {"material": "mohr-coulomb", "su": 70}
+    tables = {"lining": None, "stages": [{"name": "relax", "relax": {"tunnel": 0.4}}]}
+    dry, wet = (tunnel(layer, **tables, water=each).prepare({}).solve({}).outputs for each in (None, water))
+    assert dry["tunnel.volume_loss"] > 0.03
+    assert wet["tunnel.volume_loss"] == pytest.approx(dry["tunnel.volume_loss"], rel=1e-3)
