@@ -32,7 +32,7 @@ _PROBE, _ZZ_PROBE, _SLACK_PROBE = 1e-8, 5e-8, 3e-7
 _LEAST_SLACK = 5e-7
 _LEAST_MEMORY = 1e-5  # so would the strings of ground that has only settled into its state at rest
 # A step that turns back and out again is split where the longest string is just taut, which is a kink.
-_SHORT_OF_TAUT = 2e-6
+_SHORT_OF_TAUT = 2e-7
 _MODULUS = 1e5  # kPa; a soil's, to size the strains in a state for which no law is at hand
 _DISAGREEMENT = 2e-4  # of a probe's effect; rounding gives less
 # Changes of the centre, the radius, and zz towards the centre. The first unloads both a shear surface and a
