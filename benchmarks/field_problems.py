@@ -1,0 +1,147 @@
+"""The studies of benchmarks/fields.py, and their Monte Carlo references."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+from scipy.stats import norm
+
+from calotte.app import Study
+from calotte.coupling import Model, Response
+from calotte.models import TunnelSection
+from calotte.reliability import Beta, Lognormal, ModelFailure, RandomField
+
+SAMPLE_SEED = 16
+AGREEING = 40  # so many samples in a row on the side that the coarse mesh gave end the repeats
+MOVEMENTS = {"settlement": "surface.settlement", "tilt": "house.inclination"}
+
+
+def field(mean, cov, theta, model="exponential", **options):
+    return RandomField(Lognormal(mean=mean, cov=cov), model, theta=theta, **options)
+
+
+class SettlingLayer(Model):
+    """Two footings 10 m apart on 20 m of soil, each on a column of its own."""
+
+    vectorized = True
+    COV, THETA = 0.4, (20, 2)
+    X, Y = np.repeat([-5.0, 5.0], 200), np.tile(np.linspace(-0.05, -19.95, 200), 2)
+
+    def output_names(self):
+        return list(MOVEMENTS.values())
+
+    def solve(self, values):
+        return Response(self.movements(values["E"](self.X, self.Y)))
+
+    @staticmethod
+    def movements(stiffness):
+        left, right = ((0.01 / column).sum(axis=-1) for column in np.split(stiffness, 2, axis=-1))
+        return {"surface.settlement": (left + right) / 2, "house.inclination": abs(left - right) / 10}
+
+    @classmethod
+    def sampled(cls, count):
+        """From the Cholesky factor of the exact covariance, so with no part of Calotte's fields."""
+        lags = (cls.X[:, None] - cls.X) / cls.THETA[0], (cls.Y[:, None] - cls.Y) / cls.THETA[1]
+        factor, rng = np.linalg.cholesky(np.exp(-2 * np.hypot(*lags))), np.random.default_rng(SAMPLE_SEED)
+        spread, rows = math.sqrt(math.log1p(cls.COV**2)), []
+        for _ in range(count // 10_000):
+            z = rng.standard_normal((10_000, len(factor))) @ factor.T
+            rows.append(np.column_stack([*cls.movements(30 * np.exp(spread * z - spread**2 / 2)).values()]))
+        return np.vstack(rows)
+
+
+def layer():
+    stiffness = field(30, SettlingLayer.COV, SettlingLayer.THETA, domain=((-5, 5), (-20, 0)))
+    return {"variables": {"E": stiffness}, "model": SettlingLayer()}
+
+
+def _tunnel(soil, relaxation, size):
+    """The house stands over the axis, so that it may tilt either way."""
+    return TunnelSection(
+        width=40,
+        layers=[{"thickness": 24, "gamma": 20, "K0": 0.6, "E": "E * MPa", "nu": 0.3} | soil],
+        profile={"shape": "circle", "diameter": 6, "cover": 8},
+        lining={"thickness": 0.2, "E": "15 GPa"},
+        excavation={"relaxation": relaxation},
+        buildings=[{"name": "house", "left": -5, "right": 5, "load": 200}],
+        mesh={"size": size},
+        bedrock=True,
+    )
+
+
+def elastic_tunnel():
+    return {
+        "variables": {"E": field(60, 0.4, (20, 3)), "alpha": Beta(mean=0.5, std=0.025)},
+        "model": _tunnel({"material": "elastic"}, "alpha", 1.2),
+    }
+
+
+def plastic_tunnel(size=0.135):
+    """On this mesh the search and its correction use the coarse level."""
+    variables = {"E": field(40, 0.35, (20, 2)), "c": field(22, 0.35, (20, 2)), "phi": field(25, 0.1, (20, 2))}
+    soil = {"material": "mohr-coulomb", "c": "c", "phi": "phi", "psi": 0}
+    return {"variables": variables, "model": _tunnel(soil, 0.35, size)}
+
+
+def slope(model, **mesh):
+    """Cho's (2010). His slip circles have no tension crack, so the clay's tensile strength is out of reach."""
+    clay = {"material": "mohr-coulomb", "gamma": 20, "E": "100 MPa", "nu": 0.3, "c": "su", "phi": 0}
+    section = TunnelSection(
+        width=30,
+        surface=[[-5, 0], [5, -5]],
+        layers=[clay | {"bottom": -10, "tension": 1000}],
+        safety={"flow": "associated"},
+        mesh=mesh,
+        bedrock=True,
+    )
+    return {"variables": {"su": field(23, 0.3, (40, 4), model)}, "model": section}
+
+
+@dataclass
+class Samples:
+    """The same realisations on any mesh, each analysed from cold. One without an answer has infinite outputs."""
+
+    problem: dict
+    outputs: tuple
+
+    def __post_init__(self):
+        self.study = Study(**self.problem)
+        self.model = self.study.model.prepare(self.study.means)
+
+    def analyse(self, number):
+        x = self.study.variables
+        u = np.random.default_rng([SAMPLE_SEED, number]).standard_normal(x.dimension)
+        try:
+            found = self.model.solve(self.study.values_at(x.to_physical(u))).outputs
+        except ModelFailure:
+            return [math.inf] * len(self.outputs)
+        return [found[name] for name in self.outputs]
+
+    def first(self, count):
+        return np.array([self.analyse(number) for number in range(count)])
+
+
+def failures_on_the_fine_mesh(coarse, fine):
+    """The number of failed samples, and of those analysed again.
+
+    `coarse` holds every sample's margin on a coarse mesh, and `fine(number)` gives one on the study's own.
+    Samples are repeated in the order of their nearness to the limit, after the meshes' usual difference.
+    """
+    known = {number: fine(number) for number in np.argsort(np.abs(coarse))[:10].tolist()}
+    expected = coarse + np.median([margin - coarse[number] for number, margin in known.items()])
+    agreeing = 0
+    for number in np.argsort(np.abs(expected)).tolist():
+        if number not in known:
+            known[number] = fine(number)
+        agreeing = agreeing + 1 if (known[number] <= 0) == (expected[number] <= 0) else 0
+        if agreeing == AGREEING:
+            break
+    expected[list(known)] = list(known.values())
+    return int((expected <= 0).sum()), len(known)
+
+
+def index_of(failures, count):
+    """Beta and its standard error."""
+    pf = failures / count
+    return float(-ndtri(pf)), float(math.sqrt(pf * (1 - pf) / count) / norm.pdf(ndtri(pf)))
