@@ -70,7 +70,11 @@ def part_scale(options):
         rows[title]["in analyses"], before = seconds / ((before + after) / 2), after
         rows[title] |= {name: state.beta for name, state in result.limit_states.items()}
     first, second = (row["in analyses"] for row in rows.values())
-    return {"scale": rows, "analyses (target 60)": first, "ten times the variables (target 1.5)": second / first}
+    return {
+        "scale": rows,
+        "analyses (target 60)": first,
+        "ten times the variables (target 1.5)": second / first,
+    }
 
 
 def default_answer(problem, formula, seed=0):
@@ -104,8 +108,14 @@ def part_accuracy(options):
     outputs, rows = tuple(MOVEMENTS.values()), {}
     cases = {
         "layer": (problems.layer(), lambda: problems.SettlingLayer.sampled(500_000)),
-        "elastic": (problems.elastic_tunnel(), lambda: Samples(problems.elastic_tunnel(), outputs).first(8000)),
-        "plastic": (problems.plastic_tunnel(), lambda: Samples(problems.plastic_tunnel(0.4), outputs).first(5000)),
+        "elastic": (
+            problems.elastic_tunnel(),
+            lambda: Samples(problems.elastic_tunnel(), outputs).first(8000),
+        ),
+        "plastic": (
+            problems.plastic_tunnel(),
+            lambda: Samples(problems.plastic_tunnel(0.4), outputs).first(5000),
+        ),
     }
     for case, (problem, sample) in cases.items():
         samples = kept(options, case, sample)
@@ -119,7 +129,10 @@ def part_accuracy(options):
 
             failures = kept(options, f"{case}-{name}", recount)[0] if fine else (margins <= 0).sum()
             rows[f"{case} {name}"] = compared(options, problem, f"{limit} - {output}", failures, len(samples))
-    return {"accuracy": rows, "largest miss (target 0.1)": max(abs(row["worst miss"]) for row in rows.values())}
+    return {
+        "accuracy": rows,
+        "largest miss (target 0.1)": max(abs(row["worst miss"]) for row in rows.values()),
+    }
 
 
 def part_slope(options):
@@ -128,17 +141,25 @@ def part_slope(options):
         problem = problems.slope(model)
 
         def count(model=model, problem=problem):
-            coarse, fine = Samples(problems.slope(model, size=2), outputs).first(3000), Samples(problem, outputs)
+            coarse, fine = (
+                Samples(problems.slope(model, size=2), outputs).first(3000),
+                Samples(problem, outputs),
+            )
             if not np.isfinite(coarse).all():
                 raise RuntimeError("A sample of the slope has no factor of safety.")
             return *failures_on_the_fine_mesh(coarse[:, 0] - 1, lambda k: fine.analyse(k)[0] - 1), len(coarse)
 
         failures, _, samples = kept(options, f"slope-{model}", count).tolist()
         row = compared(options, problem, "safety.factor - 1", failures, samples)
-        percent = {f"{key}, %": 100 * float(ndtr(-row[key])) for key in ("Monte Carlo", "first order", "corrected")}
+        percent = {
+            f"{key}, %": 100 * float(ndtr(-row[key])) for key in ("Monte Carlo", "first order", "corrected")
+        }
         rows[model] = percent | row
     factor = Study(**problem).solve().outputs["safety.factor"]
-    return {"slope (published: 6.5 and 7.9 %)": rows, "factor of safety at the mean (published: 1.356)": factor}
+    return {
+        "slope (published: 6.5 and 7.9 %)": rows,
+        "factor of safety at the mean (published: 1.356)": factor,
+    }
 
 
 def part_peer(options):
@@ -174,7 +195,9 @@ PARTS = {"scale": part_scale, "accuracy": part_accuracy, "slope": part_slope, "p
 
 def main():
     parser = command_line(__doc__)
-    parser.add_argument("--keep", type=Path, help="a folder that keeps the Monte Carlo results for another run")
+    parser.add_argument(
+        "--keep", type=Path, help="a folder that keeps the Monte Carlo results for another run"
+    )
     parser.add_argument("--seeds", type=int, default=1, help="of the correction, in accuracy and slope")
     options = parse_with_parts(parser, PARTS)
     figures = {}

@@ -130,20 +130,22 @@ def plot_field(state: AssessmentData, name: str, ax: Axes | None = None) -> Axes
         ax: The axes to draw on. By default, those of a new figure.
 
     Returns:
-        The axes. With a trend, the colours are the departure from the median, and the lines are the values.
+        The axes. With a trend or boreholes, whose own pattern would hide the bad ground, the colours are the
+        departure from the median at each place, and the lines are the values.
     """
     from matplotlib.colors import CenteredNorm
 
     ground, x = _map_at_design_point(state, name), state.study.variables
     ax, values = axes_or_new(ax), ground.read(state.likeliest.design_point[name])
     image, centre, label = values, ground.field.median, name
-    if ground.field.has_trend:
-        image = values - ground.read(x.to_physical(np.zeros(x.dimension))[name])
+    medians = ground.read(x.to_physical(np.zeros(x.dimension))[name])
+    if is_uneven := np.ptp(medians) > _LEAST_RANGE * np.abs(medians).max():
+        image = values - medians
         centre, label = 0.0, f"{name} less its median"
     reach = max(np.abs(image - centre).max(), _LEAST_RANGE * np.abs(values).max())
     drawn = ground.show(ax, image, cmap="RdBu", norm=CenteredNorm(centre, reach))
-    if ground.field.has_trend:
-        ground.contours(ax, values, 6, "0.25", "%.4g")
+    if is_uneven:
+        ground.contours(ax, values, 6 if ground.field.has_trend else 3, "0.25", "%.4g")
     _finish(ax, drawn, label + ground.unit)
     drawn.colorbar.ax.set_ylim(min(image.min(), centre - 0.1 * reach), max(image.max(), centre + 0.1 * reach))
     return ax
@@ -257,5 +259,6 @@ def plot_beta_against_theta(state: AssessmentData, ax: Axes | None = None) -> Ax
         ax.set_ylim(0.9 * min(np.nanmin(betas), state.target), top)
     ax.spines[["top", "right"]].set_visible(False)
     ax.set_xlim(at[0] - 0.4, at[-1] + 0.4)
-    ax.legend(frameon=False)
+    # Among the points, its markers would pass for results.
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, fontsize="small", borderpad=0)
     return ax

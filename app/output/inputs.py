@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any
 
@@ -96,17 +97,19 @@ def fields_table(study: StudyDefinition) -> Table:
         rows.append(
             (name, field.model, theta, *domain, grid["terms"], resolution, share, measured, "; ".join(trend))
         )
-    headings = "theta [m], x [m], y [m], terms, resolution [m], finer variance [%], measured values"
+    headings = "theta [m], x [m], y [m], terms, resolution [m], unresolved variance [%], measured values"
     return _table(f"name, model, {headings}, trend", rows)
 
 
 def _boreholes_table(study: StudyDefinition) -> Table:
-    rows = [
-        (name, *map(_exact, (hole.x, hole.y, hole.depth, hole.value, hole.std)))
-        for name, field in study.variables.fields.items()
-        for hole in field.measurements
-    ]
-    return _table("field, x [m], y [m], depth [m], value, error", rows)
+    rows = []
+    for name, field in study.variables.fields.items():
+        table = study.variable_tables.get(name)
+        labels = [hole.name for hole in table.field.boreholes] if table and table.field else []
+        for label, hole in zip(chain(labels, repeat("")), field.measurements, strict=False):
+            numbers = map(_exact, (hole.x, hole.y, hole.depth, hole.value, hole.std))
+            rows.append((name, label, *numbers, table.unit if table else ""))
+    return _table("field, borehole, x [m], y [m], depth [m], value, error, unit", rows)
 
 
 def inputs(study: StudyDefinition, values: Mapping[str, float]) -> dict[str, Table]:

@@ -71,8 +71,9 @@ def plot_convergence(state: AssessmentData, ax: Axes | None = None) -> Axes:
     ax.axhline(0, color=_GREY, linewidth=0.8)
     if coarse := sum(point.coarse for point in history):
         ax.axvspan(0.8, coarse + 0.4, facecolor="0.93", edgecolor=_GREY, zorder=0, label="on the coarse mesh")
-        if state.search:
-            ax.axhline(abs(state.search.beta), color=_BLUE, linestyle=":", label="corrected design point")
+        if isinstance(state.search, FormResult):
+            distance = abs(state.search.first_order_beta)
+            ax.axhline(distance, color=_BLUE, linestyle=":", label="design point on the model's mesh")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel="gradient number")
     ax.legend(frameon=False)

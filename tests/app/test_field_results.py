@@ -164,6 +164,16 @@ def test_the_picture_shows_the_bad_ground_under_the_footing(written):
         plot_field_sensitivity(written[0]["sinks"], "q")
 
 
+def test_a_borehole_far_from_the_footing_does_not_hide_the_bad_ground(tmp_path):
+    hole = {"name": "B7", "x": -8, "y": -6, "value": 1.5}
+    state = study({"variables.k.field.boreholes": [hole]}).run(out=tmp_path, workers=1)["sinks"]
+    image = plot_field(state, "k", Figure().add_subplot()).images[0].get_array()
+    row, column = np.unravel_index(image.argmax(), image.shape)
+    place = -10 + 20 * column / image.shape[1], -8 + 8 * row / image.shape[0]
+    assert place == pytest.approx((4, -1.3), abs=0.5)
+    assert "B7" in (tmp_path / "report.html").read_text()
+
+
 def test_theta_inf_gives_the_result_of_a_plain_variable():
     uniform, plain = (
         study(RANDOM_LOAD | change).run(workers=1)["sinks"]

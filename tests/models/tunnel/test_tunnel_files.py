@@ -70,6 +70,18 @@ def test_a_bundled_study_stands_at_its_means(name):
     assert min(solution.margins.values()) > 0
 
 
+def test_freising_in_uneven_ground_is_freising_at_its_means_but_for_the_boreholes():
+    coarse = {"model.mesh.size": 0.8}
+    uneven = load_study("freising-fields", coarse)
+    assert len(uneven.variables.fields) == 3
+    assert uneven.variables.dimension > 2000
+    assert not uneven.variables.warnings
+    unmeasured = uneven.changed({f"variables.{name}.field.boreholes": [] for name in uneven.variables.fields})
+    assert unmeasured.solve().margins == pytest.approx(
+        load_study("freising", coarse).solve().margins, rel=1e-3
+    )
+
+
 def test_freising_has_the_mesh_of_the_paper_and_a_script_that_says_the_same():
     study = load_study("freising")
     script = runpy.run_path(str(Path(__file__).parents[3] / "examples" / "freising.py"))["study"]
