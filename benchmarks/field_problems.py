@@ -85,7 +85,7 @@ def plastic_tunnel(size=0.135):
 
 
 def slope(model, **mesh):
-    """Cho's (2010). His slip circles have no tension crack, so the clay's tensile strength is out of reach."""
+    """Cho's (2010). His slip circles have no tension crack, so the clay is not cut off in tension."""
     clay = {"material": "mohr-coulomb", "gamma": 20, "E": "100 MPa", "nu": 0.3, "c": "su", "phi": 0}
     section = TunnelSection(
         width=30,
@@ -100,7 +100,7 @@ def slope(model, **mesh):
 
 @dataclass
 class Samples:
-    """The same realisations on any mesh, each analysed from cold. One without an answer has infinite outputs."""
+    """The same realisations on any mesh, each analysed from cold. A failed run has infinite outputs."""
 
     problem: dict
     outputs: tuple
