@@ -14,7 +14,7 @@ from .fields.realisation import Realisation
 
 # EN 1990, Annexes B and C: class RC2 and 50 years.
 ULTIMATE_TARGET = 3.8
-_NEGLIGIBLE_SHARE = 0.01  # of pf; it moves beta by about 0.003
+NEGLIGIBLE_SHARE = 0.01  # of pf; it moves beta by about 0.003
 _ON_THE_SURFACE = 0.01  # in standard deviations
 
 
@@ -97,7 +97,7 @@ class Result:
         """For a method that did not measure their probability: that beyond the nearest, to first order."""
         runs = [run for run in self.failures if run.cause in UNKNOWN_CAUSES and not self._counts(run)]
         unknown = float(ndtr(-runs[0].distance)) if runs else 0.0
-        if unknown < _NEGLIGIBLE_SHARE * self.pf:
+        if unknown < NEGLIGIBLE_SHARE * self.pf:
             unknown = 0.0
         object.__setattr__(self, "pf_unknown", unknown)
         if not unknown:

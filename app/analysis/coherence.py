@@ -11,7 +11,9 @@ from dataclasses import replace
 from graphlib import TopologicalSorter
 
 from ...reliability import FormResult, Result
+from ...reliability.approximation.form_result import CONFIDENCE
 from ..study.definition import StudyDefinition
+from .numerical_error import CORRECTION
 from .results import AssessmentData
 
 _SLACK = 0.05  # in beta; two searches for one design point agree far better
@@ -55,22 +57,42 @@ def _below(name: str, included: Mapping[str, list[str]]) -> set[str]:
 
 
 def _range(result: Result) -> tuple[float, float]:
+    if isinstance(result, FormResult) and math.isfinite(error := CONFIDENCE * result.correction_error):
+        return result.beta - error, result.beta + error
     return result.beta_interval or (probability_index(result),) * 2
+
+
+def _is_sampled(result: Result) -> bool:
+    """FORM's correction for fields samples lines."""
+    is_corrected = isinstance(result, FormResult) and math.isfinite(result.correction_error)
+    return bool(result.converged and (result.interval or is_corrected))
 
 
 def _is_chance(outer: Result, inner: Result) -> bool:
     """Whether two sampled betas are in the wrong order by no more than their scatter."""
-    is_sampled = outer.interval and inner.interval and outer.converged and inner.converged
-    return bool(is_sampled and outer.beta > inner.beta and _range(outer)[0] <= _range(inner)[1])
+    is_sampled = _is_sampled(outer) and _is_sampled(inner)
+    return is_sampled and outer.beta > inner.beta and _range(outer)[0] <= _range(inner)[1] + _slack(outer)
+
+
+def _slack(result: Result) -> float:
+    """A corrected beta has the tolerance of its search beside its scatter."""
+    return 0.0 if result.interval else _SLACK
 
 
 def _moved(state: AssessmentData, to: Result) -> AssessmentData:
     """With another's beta. The verdict rests on the interval, which stays, if it holds that beta."""
-    assert state.result.interval is not None
-    interval = min(state.result.interval[0], to.pf), max(state.result.interval[1], to.pf)
-    without = state.result.pf_without_failed * to.pf / state.result.pf
-    result = replace(state.result, beta=to.beta, pf=to.pf, interval=interval, pf_without_failed=without)
-    is_same = result.verdict(state.target) == state.result.verdict(state.target)
+    own = state.result
+    if own.interval:
+        interval = min(own.interval[0], to.pf), max(own.interval[1], to.pf)
+        without = own.pf_without_failed * to.pf / own.pf
+        result = replace(own, beta=to.beta, pf=to.pf, interval=interval, pf_without_failed=without)
+        targets = [state.target]
+    else:
+        assert isinstance(own, FormResult)
+        result = replace(own, beta=to.beta, pf=to.pf, system_beta=to.beta, system_pf=to.pf)
+        error = (state.numerical_error or 0.0) - state.error_sources.get(CORRECTION, 0.0)
+        targets = [state.target - error, state.target + error]
+    is_same = all(result.verdict(target) == own.verdict(target) for target in targets)
     return replace(state, result=result, verdict=state.verdict if is_same else "undecided")
 
 

@@ -15,18 +15,19 @@ from ...coupling.limit_state import Margins
 from ...coupling.model import Refinement, Response, Values
 from ...reliability import FormResult, ModelFailure
 from ...reliability.approximation.collapse import REACH, residual
-from ...reliability.approximation.field_effects import discretisation_shift
+from ...reliability.approximation.field_effects import MESH_WARNING, discretisation_shift
 from ...reliability.approximation.form_result import CONFIDENCE
 from ...reliability.approximation.ray import Crossing, Ray
 from ..study.definition import StudyDefinition
 from .estimation import Estimator
+from .roughness import roughness_errors
 from .threads import side_by_side
 
 LARGE_SHARE = 0.1
 """In beta. A source that adds more gets the model's advice."""
 
 SEARCH, FRESH, OPPOSED = "search tolerance", "fresh analysis", "opposite signs"
-CORRECTION, DISCRETISATION = "correction", "field discretisation"
+CORRECTION, DISCRETISATION, ROUGHNESS = "correction", "field discretisation", "fields within elements"
 
 # All in standard deviations. A shift below the first is read off one analysis and the search's slope.
 _SMALL_SHIFT = 0.1
@@ -73,7 +74,16 @@ def _with_fields(error: NumericalError, form: FormResult, study: StudyDefinition
         CORRECTION: CONFIDENCE * form.correction_error,
     }
     shares = {source: share for source, share in shares.items() if not math.isnan(share)}
-    return replace(error, shares={**error.shares, **shares})
+    warnings = list(error.warnings)
+    if rough := roughness_errors(study, form):
+        shares[ROUGHNESS] = sum(rough.values())
+    if shares.get(ROUGHNESS, 0.0) > LARGE_SHARE and not any(MESH_WARNING in text for text in form.warnings):
+        warnings.append(
+            f"{MESH_WARNING} {max(rough, key=lambda name: rough[name])}: it misses what varies within its "
+            f"elements. That may put beta off by {shares[ROUGHNESS]:.2f}, as a rule to the unsafe side. "
+            "Refine the mesh."
+        )
+    return NumericalError({**error.shares, **shares}, tuple(warnings))
 
 
 def _by_refinements(estimator: Estimator, form: FormResult) -> NumericalError:

@@ -93,6 +93,7 @@ class FormResult(Result):
         first_order_beta: The distance of the nearest design point. It is `beta` unless that was corrected.
         correction_error: The standard error of a corrected beta; NaN if it is not corrected, and infinite if
             the correction failed.
+        correction_converged: False if the runs were spent before that error was small. No target is then met.
         correction_lines: The number of lines behind the correction.
         discretisation_error: How far a corrected beta would move with the exact fields in place of their
             series; NaN without `field_sensitivities`.
@@ -113,6 +114,7 @@ class FormResult(Result):
     curved_beta: float = math.nan
     first_order_beta: float = math.nan
     correction_error: float = math.nan
+    correction_converged: bool = True
     correction_lines: int = 0
     discretisation_error: float = math.nan
     field_sensitivities: Mapping[str, FieldSensitivity] = field(
@@ -146,4 +148,4 @@ class FormResult(Result):
         indices = self.beta, self.system_beta, self.unresolved_beta, self.curved_beta
         known = [beta for beta in indices if not math.isnan(beta)]
         spread = 0.0 if math.isnan(self.correction_error) else CONFIDENCE * self.correction_error
-        return min(known) - spread, max(known) + spread
+        return min(known) - spread if self.correction_converged else -math.inf, max(known) + spread

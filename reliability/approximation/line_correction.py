@@ -18,7 +18,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..evaluation import Evaluator
+from ..failures import UNKNOWN_CAUSES, unknown_warnings
 from ..protocols import SupportsFieldSensitivities, implements
+from ..result import NEGLIGIBLE_SHARE
 from .curvature_check import CURVATURE_WARNING
 from .field_effects import with_discretisation_error
 from .first_order import KINK_WARNING, SYSTEM_WARNING
@@ -46,7 +48,7 @@ _RANGE = -6.0, 25.0  # of beta; outside it the probabilities are lost to roundin
 _FINE_COST = 4.0  # of a line on the model, in those on its cheap level
 _LUCK = 4  # lines; a few that happen to agree must not end the correction, so their error counts as larger
 _ENOUGH = 0.045  # a larger standard error is left only if the runs are spent, and gets a warning
-_BLOCKED_SHARE, _EDGE_SHARE = 0.2, 0.2  # of the lines
+_BLOCKED_SHARE, _EDGE_SHARE, _LEAST_ANSWERED = 0.2, 0.2, 0.25  # of the lines
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,7 @@ def corrected(
     result = replace(result, calls=result.calls + spent(), failure_counts=dict(counts), tangents=None)
     result = replace(result, failed_runs=counts.total(), correction_lines=len(lines.roots))
     result = with_discretisation_error(result, fine.evaluator.x)
-    return _with_index(result, beta, error, lines)
+    return _with_unknown_runs(_with_index(result, beta, error, lines), lines)
 
 
 def uncorrected(result: FormResult) -> FormResult:
@@ -130,9 +132,10 @@ def _sample(lines: LineSample, pairs: LevelPairs | None, effort: _Effort, left: 
         feared = index.error * (1 + _LUCK / max(len(lines.roots), 1))
         if is_settled and math.hypot(feared, carried.error) <= _wanted(found.beta, error):
             return found
-        is_hopeless = lines.tried >= effort.lines and len(lines.roots) < lines.tried / 4
+        if lines.tried >= effort.lines and len(lines.roots) < _LEAST_ANSWERED * lines.tried:
+            return Index(math.nan, math.inf)
         lacks_pairs = pairs is not None and pairs.is_ready and not pairs.differences
-        if is_hopeless or (left() <= 0 and not lacks_pairs):
+        if left() <= 0 and not lacks_pairs:
             return found
         lines.finder.evaluator.report(
             found.beta if is_settled else math.nan, f"correction, line {lines.tried + 1}"
@@ -156,13 +159,16 @@ def _with_index(result: FormResult, beta: float, error: float, lines: LineSample
             f"{CORRECTION_WARNING} failed, as too few of its lines had an answer. beta is of first order, "
             "and may be off by 0.3 or more. Use a sampling method."
         )
-        return replace(result, correction_error=math.inf, warnings=tuple(warnings))
+        return replace(
+            result, correction_error=math.inf, correction_converged=False, warnings=tuple(warnings)
+        )
     warnings = [text for text in warnings if not text.startswith((SYSTEM_WARNING, KINK_WARNING))]
-    if error > _wanted(beta, _ENOUGH) or result.correction_lines < _COSTLY.lines:
+    is_converged = error <= _wanted(beta, _ENOUGH) and result.correction_lines >= _COSTLY.lines
+    if not is_converged:
         warnings.append(
             f"{CORRECTION_WARNING}, from {result.beta:.2f} to {beta:.2f}, still has a standard error of "
-            f"about {error:.2f} after {result.correction_lines} lines. Raise correction_calls, or use a "
-            "sampling method."
+            f"about {error:.2f} after {result.correction_lines} lines, and cannot show that a target is "
+            "met. Raise correction_calls, or use a sampling method."
         )
     if (edges := lines.finder.edges / lines.tried) > _EDGE_SHARE and not result.design_points[0].kinked:
         warnings.append(
@@ -183,6 +189,21 @@ def _with_index(result: FormResult, beta: float, error: float, lines: LineSample
         system_pf=pf,
         system_bounds=None,
         correction_error=error,
+        correction_converged=is_converged,
         unresolved_beta=result.unresolved_beta + min(beta - result.beta, 0.0),
         warnings=tuple(warnings),
     )
+
+
+def _with_unknown_runs(result: FormResult, lines: LineSample) -> FormResult:
+    """Ground that the model refuses somewhere is often the very ground that would fail."""
+    if (unknown := lines.pf_unknown) <= max(NEGLIGIBLE_SHARE * result.pf, result.pf_unknown):
+        return result
+    evaluator = lines.finder.evaluator
+    runs = [run for run in evaluator.failures if run.cause in UNKNOWN_CAUSES]
+    consequence = (
+        "That is no failure of the structure, but the outcome is unknown on part of the correction's lines, "
+        f"which may add about {unknown:.2g} to pf."
+    )
+    warnings = unknown_warnings(evaluator.failure_counts, runs, consequence)
+    return replace(result, pf_unknown=unknown, warnings=(*result.warnings, *warnings))

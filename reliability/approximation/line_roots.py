@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..evaluation import Evaluator
-from ..failures import is_unknown
+from ..failures import UNKNOWN_OUTCOME, is_unknown
 from ..systems import gate_of
 from ..variables.distribution import Array
 from .ray import Crossing, Ray
@@ -32,6 +32,13 @@ class RandomLine(NamedTuple):
     entry: float = -math.inf
 
 
+class Roots(NamedTuple):
+    """Of each line: its root, or NaN; and from where its outcome is unknown, or infinity."""
+
+    found: Array
+    unknown_from: Array
+
+
 @dataclass
 class RootFinder:
     """Runs lines on one model, and learns how steep they are.
@@ -52,8 +59,8 @@ class RootFinder:
     def __post_init__(self) -> None:
         self._slopes = [1.0]
 
-    def roots(self, lines: Sequence[RandomLine]) -> Array:
-        """NaN where a line has no answer. The lines advance together, one batch a step."""
+    def roots(self, lines: Sequence[RandomLine]) -> Roots:
+        """The lines advance together, one batch a step."""
         slope, accuracy = float(np.median(self._slopes[-100:])), _ROUGH if self.is_costly else _FINE
         rays, roots = [], np.full(len(lines), np.nan)
         searches: dict[int, Generator[float, None, Crossing]] = {}
@@ -74,7 +81,7 @@ class RootFinder:
             searches = {k: searches[k] for k in asked}
             for (k, t), value in zip(asked.items(), self._values(lines, asked), strict=True):
                 rays[k].values[t] = value
-        return roots
+        return Roots(roots, np.array([_unknown_from(ray) for ray in rays]))
 
     def _root(self, ray: Ray, crossing: Crossing) -> float:
         if (
@@ -103,7 +110,17 @@ class RootFinder:
             with np.errstate(over="ignore"):
                 distances = margins[~failed] / np.array([lines[k].rates for k in asked])[~failed]
             values[~failed] = gate_of(evaluator.system, margins.shape[1]).value(distances).clip(-_FAR, _FAR)
-        fails = failed & ~is_unknown(margins[:, 0])
+        values[unknown := is_unknown(margins[:, 0])] = UNKNOWN_OUTCOME
+        fails = failed & ~unknown
         if self.is_costly:  # such lines are run one by one
             fails &= self.counts_collapse and evaluator.failure_counts["collapse"] > collapses
         return np.where(fails, -np.inf, values).tolist()
+
+
+def _unknown_from(ray: Ray) -> float:
+    """Halfway between the first run that the model refused, and the last before it that stood."""
+    distances, values = np.array(list(ray.values)), np.array(list(ray.values.values()))
+    first = distances[is_unknown(values)].min(initial=math.inf)
+    if math.isinf(first):
+        return math.inf
+    return float(first + distances[(values > 0) & (distances < first)].max(initial=-math.inf)) / 2

@@ -47,7 +47,7 @@ class LineSample:
         self.origins: list[Array] = []
         """Kept only on a costly model, for the pairs."""
         self.shift, self.tried = 0.0, 0
-        self._offsets = np.zeros(len(self.directions))
+        self._offsets, self._unknown = np.zeros(len(self.directions)), 0.0
 
     def move_mode(self, mode: int, offset: float) -> None:
         """Before any line is run: count the roots of one mode as lying this much farther out."""
@@ -67,8 +67,10 @@ class LineSample:
             lines.append(
                 RandomLine(origin, direction, mode.rates, guess + self.shift, pool.entries[pick] - offset)
             )
-        roots = self.finder.roots(lines) + offsets
+        roots, unknown_from = self.finder.roots(lines) + offsets
         known = ~np.isnan(roots)
+        start, end = np.maximum([unknown_from, np.where(known, roots, np.inf)], pool.entries[picks])
+        self._unknown += float(weights @ (ndtr(-start) - ndtr(-end)).clip(min=0))
         self.picks, self.weights = (
             np.append(self.picks, picks[known]),
             np.append(self.weights, weights[known]),
@@ -77,6 +79,11 @@ class LineSample:
         self.origins += list(origins[known]) if self.finder.is_costly else []
         if len(self.roots):
             self.shift = self._calibrated()
+
+    @property
+    def pf_unknown(self) -> float:
+        """The probability of the parts of the lines, short of their roots, that the model refused."""
+        return min(self._unknown / max(self.tried, 1), 1.0)
 
     def masses(self, roots: Array) -> Array:
         """Each line's weighted probability, if these were its roots."""
@@ -125,6 +132,8 @@ class LevelPairs:
             cosines = np.array(lines.directions) @ point.direction
             if (mode := int(cosines.argmax())) != self.mode and cosines[mode] > _SAME_COSINE:
                 lines.move_mode(mode, point.beta - lines.system.modes[mode].beta - own)
+        self.at_design_points = self.own.beta - lines.system.modes[self.mode].beta
+        """How much farther out the model's lies than the cheap level's."""
         self.differences: dict[int, float] = {}
         self._tried: set[int] = set()
 
@@ -143,9 +152,9 @@ class LevelPairs:
         # The cheap level's line lacks a random part along its own direction, which this one needs.
         origin = lines.origins[k] + lines.rng.standard_normal() * lines.directions[self.mode]
         origin -= (origin @ self.direction) * self.direction
-        known = list(self.differences.values()) or [self.own.beta - lines.system.modes[self.mode].beta]
+        known = list(self.differences.values()) or [self.at_design_points]
         line = RandomLine(origin, self.direction, self.own.rates, float(lines.roots[k] + np.mean(known)))
-        if not math.isnan(root := self.finder.roots([line])[0]):
+        if not math.isnan(root := self.finder.roots([line]).found[0]):
             self.differences[k] = float(root - lines.roots[k])
 
     def difference(self, scatter: float) -> Index:
@@ -164,6 +173,6 @@ class LevelPairs:
         shares = (masses / masses.sum(axis=1, keepdims=True)).mean(axis=0)
         # So few lines hardly know their own variance, so what is usual counts as one more. One alone is
         # measured against the difference of the design points.
-        centre = shares @ differences if count > 1 else self.own.beta - lines.system.modes[self.mode].beta
+        centre = shares @ differences if count > 1 else self.at_design_points
         variance = (_USUAL_SHARE * scatter) ** 2 / count + shares @ (differences - centre) ** 2
         return Index(index(roots + differences) - index(roots), math.sqrt(variance * (shares @ shares)))

@@ -110,7 +110,8 @@ def _by_lines(evaluator: Evaluator, first: FormResult, seed: int | None) -> Sorm
     beta, spread = found.beta, CONFIDENCE * found.correction_error
     fields: dict[str, Any] = {"beta": beta, "pf": found.pf, "converged": True, **direction_fields(found)}
     if math.isfinite(spread):
-        fields["interval"] = float(ndtr(-beta - spread)), float(ndtr(-beta + spread))
+        most = float(ndtr(-beta + spread)) + found.pf_unknown if found.correction_converged else 1.0
+        fields |= {"interval": (float(ndtr(-beta - spread)), min(most, 1.0)), "pf_unknown": found.pf_unknown}
     elif spread > 0:
         fields = {"beta": math.nan, "pf": math.nan, "converged": False}
     return SormResult(

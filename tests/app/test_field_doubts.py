@@ -1,0 +1,89 @@
+"""What qualifies the beta of a study with fields: its mesh, runs with no answer, and the scatter of lines."""
+
+import math
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy.special import ndtr
+
+from calotte.app import Study
+from calotte.reliability import ModelFailure, Normal, RandomField, RandomVector, form, sorm
+
+LOG_STD = math.log1p(0.5**2) ** 0.5
+STIFFNESS = {"distribution": "lognormal", "mean": 20, "cov": 0.5}
+
+
+@cache
+def settlement(theta, beta):
+    """A fractile of the integral of 100 kPa / E over 20 m, from a Markov chain of 400 slices."""
+    z, near = np.random.default_rng(1).standard_normal((400, 20_000)), math.exp(-2 * 0.05 / theta)
+    for k in range(1, len(z)):
+        z[k] = near * z[k - 1] + math.sqrt(1 - near**2) * z[k]
+    return float(np.quantile(0.1 * np.exp(LOG_STD**2 / 2 - LOG_STD * z).mean(axis=0), ndtr(beta)))
+
+
+def layer(theta, limit_states, variable=STIFFNESS, E="X * MPa", **analysis):
+    ground = {"thickness": 20, "material": "elastic", "gamma": 20, "E": E, "nu": 0}
+    stages = [{"name": "fill", "surcharge": 100}]
+    return Study(
+        variables={"X": variable | {"field": {"theta": [math.inf, theta]}}},
+        model={"kind": "tunnel", "width": 20, "layers": [ground], "stages": stages, "mesh": {"size": 1.2}},
+        limit_states=limit_states,
+        analysis={"workers": 1} | analysis,
+    ).run()
+
+
+def test_the_numerical_error_covers_what_a_field_does_within_elements():
+    limit = {"sinks": f"{settlement(1, 0)} - surface.settlement"}
+    state = layer(1, limit)["sinks"]
+    share = state.error_sources["fields within elements"]
+    assert state.numerical_error - share < state.beta < state.numerical_error  # the exact beta is 0
+    assert any("too coarse for the field X" in text for text in state.warnings)
+
+    logarithm = {"distribution": "normal", "mean": math.log(20) - LOG_STD**2 / 2, "std": LOG_STD}
+    same = layer(1, limit, logarithm, "exp(X) * MPa", correction=False)["sinks"]
+    assert same.error_sources["fields within elements"] == pytest.approx(share, rel=0.02)
+
+
+def test_a_series_system_is_never_safer_than_its_part_by_the_scatter_of_lines():
+    limit = settlement(4, 2)
+    states = {
+        "near": f"{limit} - surface.settlement",
+        "far": f"{1.15 * limit} - surface.settlement",
+        "either": {"series": ["near", "far"]},
+    }
+    for seed in (0, 1):
+        result = layer(4, states, seed=seed, numerical_error=False)
+        assert result["either"].beta <= result["near"].beta
+        assert not any("cannot be safer" in text for text in result["either"].warnings)
+
+
+DEPTHS = -(np.arange(50) + 0.5) / 2.5
+UNIT = RandomVector(
+    {"E": RandomField(Normal(mean=1, std=0.4), theta=(math.inf, 2), domain=((0, 1), (-20, 0)))}
+)
+
+
+@pytest.mark.parametrize("method", [form, sorm])
+def test_ground_that_the_model_refuses_somewhere_is_of_unknown_outcome(method):
+    def g(E):
+        if (values := E(0, DEPTHS)).min() <= 0:
+            raise ModelFailure("E must be above 0", cause="invalid")
+        return values.mean() - 0.7
+
+    values = UNIT.sample(20_000, seed=1)["E"](0, DEPTHS)
+    result = method(g, UNIT)
+    # Lines run only near their roots, and back from there to the first ground that exists.
+    assert result.pf_unknown == pytest.approx(np.mean(values.min(axis=1) <= 0), rel=0.5)
+    assert result.beta > 2 and result.verdict(1.5) == "undecided"
+    assert any("had invalid input" in text for text in result.warnings)
+
+
+def test_a_correction_that_ran_out_of_calls_meets_no_target():
+    def g(E):
+        return 1.5 - np.mean(np.exp(2 - 2 * E(0, DEPTHS))) / 1.5
+
+    short, whole = form(g, UNIT, correction_calls=12), form(g, UNIT)
+    assert [result.correction_converged for result in (short, whole)] == [False, True]
+    assert [short.verdict(-1), whole.verdict(-1), short.verdict(6)] == ["undecided", "met", "not met"]
