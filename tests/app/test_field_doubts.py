@@ -1,4 +1,4 @@
-"""What qualifies the beta of a study with fields: its mesh, runs with no answer, and the scatter of lines."""
+"""What qualifies the beta of a study with fields: its mesh, runs with no answer, and too few lines."""
 
 import math
 from functools import cache
@@ -44,19 +44,6 @@ def test_the_numerical_error_covers_what_a_field_does_within_elements():
     logarithm = {"distribution": "normal", "mean": math.log(20) - LOG_STD**2 / 2, "std": LOG_STD}
     same = layer(1, limit, logarithm, "exp(X) * MPa", correction=False)["sinks"]
     assert same.error_sources["fields within elements"] == pytest.approx(share, rel=0.02)
-
-
-def test_a_series_system_is_never_safer_than_its_part_by_the_scatter_of_lines():
-    limit = settlement(4, 2)
-    states = {
-        "near": f"{limit} - surface.settlement",
-        "far": f"{1.15 * limit} - surface.settlement",
-        "either": {"series": ["near", "far"]},
-    }
-    for seed in (0, 1):
-        result = layer(4, states, seed=seed, numerical_error=False)
-        assert result["either"].beta <= result["near"].beta
-        assert not any("cannot be safer" in text for text in result["either"].warnings)
 
 
 DEPTHS = -(np.arange(50) + 0.5) / 2.5

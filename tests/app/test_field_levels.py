@@ -176,3 +176,21 @@ def test_a_resumed_correction_and_more_cores_end_on_the_same_digits():
         assert go_on(store)[0] == expected
         assert go_on(store) == (expected, {})
     assert go_on(RunStore(), workers=2)[0] == expected
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_scatter_of_lines_leaves_no_series_system_safer_than_its_part(seed):
+    stiffness = RandomField(Lognormal(mean=1, cov=COV), theta=(math.inf, THETA))
+    states = {
+        "sinks": f"{limit(BETA)} - s",
+        "load": "1.001 - q",
+        "either": {"series": ["sinks", "load"]},
+    }
+    result = Study(
+        variables={"q": Lognormal(mean=1, std=2.5e-4), "E": stiffness},
+        model=Layer(limit(4.0)),
+        limit_states=states,
+        analysis={"workers": 1, "seed": seed, "collapse": False, "numerical_error": False},
+    ).run()
+    assert result["either"].beta <= result["sinks"].beta
+    assert not any("cannot be safer" in text for text in result["either"].warnings)
