@@ -39,6 +39,7 @@ _LARGEST_GROWTH = 4.0  # of a time step, up to which the movement is guessed to 
 # Collapse needs a displacement beyond both of these, and a driving force that persists.
 _COLLAPSE_RATIO = 30  # times the stage's elastic displacement
 _LEAST_COLLAPSE_DISPLACEMENT = 1e-3  # of the model's size, however slight the stage's load
+_FLOW_DISPLACEMENT = 0.03  # in its place for ground that consolidates, where no force is left over
 # Shares of the driving force that are left after the displacements have doubled:
 _FLOW_SHARE = 0.6  # enough to go on relaxing for longer
 _COLLAPSE_SHARE = 0.8  # enough to call it collapse
@@ -96,8 +97,8 @@ class _Stepper:
         self.step_load = max(load / self.count, negligible, np.finfo(float).tiny)
         self.allowed = max(tolerance * self.step_load, equations.round_off(self.elastic))
         so_far = np.abs(equations.construction.displacement).max()
-        extent = np.ptp(equations.construction.model.mesh.nodes, axis=0).max()
-        least = max(_LEAST_COLLAPSE_DISPLACEMENT * extent, stage.free_play)
+        self.extent = np.ptp(equations.construction.model.mesh.nodes, axis=0).max()
+        least = max(_LEAST_COLLAPSE_DISPLACEMENT * self.extent, stage.free_play)
         self.max_move = max(_COLLAPSE_RATIO * max(np.abs(self.elastic).max(), so_far / 10), least)
         self.taken: list[CommittedStep] = []
         self.before, self.rate = equations.save(), self.elastic  # at the start of the step under way
@@ -144,9 +145,11 @@ class _Stepper:
         steps = [*early, *later]
         note_time = partial(self.equations.construction.note_time, self.stage)
         note_time(0.0)
+        start = self.equations.construction.displacement
         self.rate = np.zeros(len(self.load))
         for step, following in zip(steps, [*steps[1:], None], strict=True):
             self._take([step], like)
+            self._check_flow(step, start)
             self.days += step.days
             if following:
                 growth = min(following.days / step.days, _LARGEST_GROWTH) ** 0.5
@@ -156,6 +159,14 @@ class _Stepper:
                     note_time(self.days)
         if self.stage.days < math.inf:
             note_time(self.stage.days)
+
+    def _check_flow(self, step: Step, start: Floats) -> None:
+        """Failed ground that the water holds back moves steadily, and is in equilibrium all the while."""
+        equations = self.equations
+        moved = np.abs(equations.construction.displacement - start)[equations.free] * ~equations.is_pressure
+        if moved.max() > max(self.max_move, _FLOW_DISPLACEMENT * self.extent):
+            reason = f"the ground flows away, farthest at {equations.describe(int(moved.argmax()))}."
+            raise Collapse(self.stage.name, 1.0, self._when(step) + reason)
 
     def _take(self, steps: list[Step], like: StageStart | None) -> None:
         todo, shortest = steps[::-1], (steps[-1].end - steps[-1].start) / 2**_MAX_CUTS

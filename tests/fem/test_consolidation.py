@@ -185,7 +185,8 @@ def test_the_safety_of_undrained_ground_rests_on_its_undrained_strength():
         assert fem.factor_of_safety(later).factor == pytest.approx(drained, rel=0.01)
 
 
-def test_ground_that_stands_by_suction_collapses_as_it_consolidates():
+@pytest.mark.parametrize("days", [30, "full"])
+def test_ground_that_stands_by_suction_collapses_as_it_consolidates(days):
     mesh = fem.grid_mesh(np.linspace(0, 1, 3), np.linspace(0, 1, 3))
     parts = [
         fem.Solid("clay", "all", fem.MohrCoulomb(E, NU, 1.0, 30.0)),
@@ -194,7 +195,7 @@ def test_ground_that_stands_by_suction_collapses_as_it_consolidates():
     loads = [fem.Pressure("top", "top", 100), fem.Pressure("side", "right", 100)]
     stages = [
         fem.Stage("cut", replace=[fem.Pressure("side", "right", 20)]),
-        fem.Stage("wait", consolidate="full", drains=["right"]),
+        fem.Stage("wait", consolidate=days, drains=["right"]),
     ]
     supports = [fem.Support("bottom", y=True), fem.Support("left", x=True)]
     model = fem.Model(mesh, parts, supports, loads, stages, fem.UniformStress(-100, -100, -100))
