@@ -1,5 +1,6 @@
 """One entry of [variables], and the distribution that it describes."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal
 
@@ -7,6 +8,8 @@ import pydantic
 import scipy  # which loads scipy.stats on first use
 
 from ...coupling.errors import InputError, shorten, suggestion
+from ...coupling.files.cells import VELOCITIES
+from ...coupling.files.doubts import warn
 from ...coupling.model import Values
 from ...models.spec import Number, Spec
 from ...reliability import DISTRIBUTIONS, Distribution, Scipy
@@ -16,6 +19,7 @@ from .units import with_units_checked
 _ALIASES = {"gauss": "normal", "gaussian": "normal", "shiftedlognormal": "lognormal", "fixed": "constant"}
 _CONDITIONS = ("mean", "std", "cov", "lower", "upper", "mode", "characteristic", "fractile")
 _PERCENT_COV = 5.0
+_TINY_MEAN = 1e-5  # less than any strain of a study, so it is a permeability in m/s
 
 
 class Truncation(Spec):
@@ -68,9 +72,17 @@ class Variable(Spec):
         return cls.from_table(with_units_checked(entry, fixed, name))
 
     def verify(self) -> None:
-        if self.cov is not None and self.cov >= _PERCENT_COV:
+        if self.cov is None or self.cov < _PERCENT_COV:
+            return
+        is_permeability = self.unit in VELOCITIES or (self.mean is not None and 0 < self.mean < _TINY_MEAN)
+        if not (is_permeability and self.distribution.lower().replace("-", "") in ("lognormal", "")):
             hint = f"Did you mean {self.cov / 100:g}? For so wide a scatter, give std."
             raise InputError(f"= {self.cov:g} looks like a percentage. {hint}", "cov")
+        warn(
+            f"cov = {self.cov:g} is read as {self.cov:.0%}, as suits a permeability. The median is then "
+            f"{math.hypot(1, self.cov):.3g} times less than the mean. For {self.cov:g}%, write "
+            f"{self.cov / 100:g}."
+        )
 
     def build(self) -> Distribution | float:
         given = {key: value for key, value in self if key in _CONDITIONS and value is not None}

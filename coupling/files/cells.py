@@ -7,6 +7,7 @@ from typing import Self
 
 from ..errors import InputError
 
+VELOCITIES = {"m/s": 1, "cm/s": 1e-2, "mm/s": 1e-3, "m/d": 1 / 86_400, "m/day": 1 / 86_400}
 # Units that convert into each other, with their size in kN, m and degrees.
 _FAMILIES: list[dict[str, float]] = [
     {"m": 1, "cm": 1e-2, "mm": 1e-3, "km": 1e3},
@@ -15,7 +16,7 @@ _FAMILIES: list[dict[str, float]] = [
     {"kN": 1, "MN": 1e3, "N": 1e-3, "kN/m": 1, "MN/m": 1e3},
     {"kNm": 1, "MNm": 1e3, "Nm": 1e-3, "kNm/m": 1, "MNm/m": 1e3},
     {"deg": 1, "degree": 1, "degrees": 1, "\u00b0": 1, "\u00ba": 1, "rad": 180 / math.pi},
-    {"m/s": 1, "cm/s": 1e-2, "mm/s": 1e-3, "m/d": 1 / 86_400, "m/day": 1 / 86_400},
+    VELOCITIES,
     {"m2": 1, "cm2": 1e-4, "mm2": 1e-6},
     {"m2/m": 1, "cm2/m": 1e-4, "mm2/m": 1e-6},
     {"-": 1, "1": 1, "%": 1e-2, "\u2030": 1e-3, "m2/m2": 1},

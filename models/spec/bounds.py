@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -10,9 +11,17 @@ import numpy as np
 from pydantic_core import core_schema
 
 from ...coupling.errors import InputError, shorten
-from ...coupling.files.cells import SHARES, Quantity
+from ...coupling.files.cells import SHARES, VELOCITIES, Quantity
 from ...coupling.formula import UNITS, is_name, is_percentage
 from ...coupling.varying import Places
+
+# These may follow a plain number in a key of that unit. In a formula, "2 m/s" divides by a variable s.
+_DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
+_OWN_UNITS = {
+    "days": _DAYS | {f"{name}s": size for name, size in _DAYS.items()} | {"h": 1 / 24, "d": 1.0},
+    "m/s": VELOCITIES,
+}
+_NUMBER_AND_WORD = re.compile(r" *([-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]+)(?:[eE][-+]?[0-9]+)?) *([a-z/]+) *")
 
 
 @dataclass(frozen=True)
@@ -68,6 +77,11 @@ class Bounds:
                 return f" Did you mean {shorten(meant)}?"
         return ""
 
+    def _converted(self, value: Any) -> Any:
+        found = _NUMBER_AND_WORD.fullmatch(value) if isinstance(value, str) else None
+        size = _OWN_UNITS[self.unit].get(found[2]) if found else None
+        return float(found[1]) * size if found and size else value
+
     def _validate(self, value: Any) -> Any:
         if isinstance(value, Deferred):
             value.bounds = self
@@ -76,7 +90,10 @@ class Bounds:
         return value
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
-        return core_schema.no_info_after_validator_function(self._validate, handler(source))
+        schema = handler(source)
+        if self.unit in _OWN_UNITS:
+            schema = core_schema.no_info_before_validator_function(self._converted, schema)
+        return core_schema.no_info_after_validator_function(self._validate, schema)
 
     def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
         return dict(handler(schema)) | ({"description": f"In {self.unit}."} if self.unit else {})
