@@ -97,6 +97,8 @@ class Stage:
             `steps` give more of them.
         drains: Where the excess pressure is 0 while it consolidates: each the name of a line or a region, or
             node indices. All other boundaries are sealed, but for a `Leak`.
+        growth: Grades the steps for a stress that the stage multiplies by this: each then raises it by the
+            same factor. 1 gives equal steps. It suits soil that stiffens under a fill.
     """
 
     name: str
@@ -112,6 +114,14 @@ class Stage:
     taper: float = 1.0
     consolidate: float | Literal["full"] | None = None
     drains: Sequence[str | Sequence[int] | Indices] = ()
+    growth: float = 1.0
+
+    def shares(self, count: int) -> list[float]:
+        """The shares of its load between which `count` steps run, from 0 to 1."""
+        shares = [i / count for i in range(count + 1)]
+        if rate := math.log(self.growth):
+            shares = [math.expm1(rate * share) / math.expm1(rate) for share in shares]
+        return [1 - (1 - share) ** self.taper for share in shares]
 
     @property
     def days(self) -> float:
@@ -171,6 +181,8 @@ class Model:
                 raise _refusal(stage, f"steps = {stage.steps}. Give a whole number of at least 1.")
             if not 1 <= stage.taper <= 4:
                 raise _refusal(stage, f"taper = {stage.taper}. Give an exponent from 1 to 4.")
+            if not 0 < stage.growth < math.inf:
+                raise _refusal(stage, f"growth = {stage.growth}. Give a positive factor.")
             self._check_names(stage)
             _check_switches(stage, {part.name for part in self.parts}, on, shares)
             _check_consolidation(stage, any(isinstance(p, PoreWater) and p.name in on for p in self.parts))

@@ -30,6 +30,7 @@ from .time_steps import time_steps
 from .warm_start import StageStart
 
 _NEGLIGIBLE_LOAD = 1e-4  # of all forces on the model: a smaller stage load takes one step
+_NOISE = 1e-2  # of the model's size: the rounding of such a displacement is far above that of any strength
 _STALL_LIMIT = 10  # Newton iterations that may pass without halving the residual
 _REGULARISED_STALL_LIMIT = 20  # there it usually gets through in the end
 _NEARLY_CONVERGED = 1e-2  # of a step's load: such an iterate is a sound start for viscous relaxation
@@ -98,6 +99,10 @@ class _Stepper:
         self.allowed = max(tolerance * self.step_load, equations.round_off(self.elastic))
         so_far = np.abs(equations.construction.displacement).max()
         self.extent = np.ptp(equations.construction.model.mesh.nodes, axis=0).max()
+        # In weightless ground that is not loaded yet, the only forces are the rounding of a law's strength.
+        noise = equations.round_off(np.full(len(self.load), _NOISE * self.extent))
+        if max(load, equations.force_level()) < noise:
+            self.is_loaded, self.count, self.step_load, self.allowed = False, 1, noise, noise
         least = max(_LEAST_COLLAPSE_DISPLACEMENT * self.extent, stage.free_play)
         self.max_move = max(_COLLAPSE_RATIO * max(np.abs(self.elastic).max(), so_far / 10), least)
         self.taken: list[CommittedStep] = []
@@ -117,8 +122,7 @@ class _Stepper:
 
     def run(self, like: StageStart | None) -> list[CommittedStep]:
         """The steps are the stage's own: an earlier analysis gives first guesses, and nothing else."""
-        ends = [1 - (1 - i / self.count) ** self.stage.taper for i in range(self.count + 1)]
-        steps = [Step(start, end) for start, end in pairwise(ends)]
+        steps = [Step(start, end) for start, end in pairwise(self.stage.shares(self.count))]
         if not self.stage.consolidate:
             self._take(steps, like)
             return self.taken
@@ -155,7 +159,7 @@ class _Stepper:
                 growth = min(following.days / step.days, _LARGEST_GROWTH) ** 0.5
                 self.rate = self.rate * growth * (step.end - step.start) / (following.end - following.start)
                 # Within an interval the states are only of first order.
-                if following in later and following.days == following.implicit:
+                if following.start >= later[0].start and following.days == following.implicit:
                     note_time(self.days)
         if self.stage.days < math.inf:
             note_time(self.stage.days)

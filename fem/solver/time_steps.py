@@ -9,7 +9,7 @@ L-stable, and has one matrix for both. Once the pressure has all but gone, one s
 """
 
 import math
-from collections.abc import Iterable
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -41,19 +41,18 @@ def time_steps(construction: Construction, stage: Stage) -> tuple[list[Step], li
     count = math.ceil(_INTERVALS_PER_STEP * pieces)
     first, *others = resolved * np.diff(np.expm1(np.linspace(0, _GROWTH, count + 1))) / math.expm1(_GROWTH)
     # At first the ground settles as the root of the time.
-    early = first * np.diff(np.linspace(0, 1, pieces + 1) ** 2)
+    early = [
+        (start, end, float(first * (end**2 - start**2))) for start, end in pairwise(stage.shares(pieces))
+    ]
     times = []
     for length in others:
         times += [(_ALEXANDER * length,) * 2, ((1 - _ALEXANDER) * length, _ALEXANDER * length)]
     if (rest := min(days - resolved, _FOR_EVER * slowest)) > 1e-9 * resolved:
         times.append((rest, rest))
-    return _steps(zip(early, early, strict=True), 0, pieces), _steps(times, 2, 2 * len(others))
-
-
-def _steps(times: Iterable[tuple[float, ...]], start: int, per_unit: int) -> list[Step]:
-    return [
-        Step(start + i / per_unit, start + (i + 1) / per_unit, days=float(days), implicit=float(implicit))
-        for i, (days, implicit) in enumerate(times)
+    ends = (2 + np.arange(len(times) + 1) / (2 * len(others))).tolist()
+    return [Step(start, end, days=days, implicit=days) for start, end, days in early], [
+        Step(start, end, days=float(days), implicit=float(implicit))
+        for (start, end), (days, implicit) in zip(pairwise(ends), times, strict=True)
     ]
 
 

@@ -96,7 +96,7 @@ class PreparedTunnel(Model):
         mesh = Refinement(
             "mesh", finer, _SAFETY / (1 - ratio**-2), length.source if length else None, _MESH_ADVICE
         )
-        return [item for item in (self._twice_the_steps(None), length, mesh) if item]
+        return [item for item in (self._twice_the_steps(None, self.site), length, mesh) if item]
 
     def levels(self) -> list[Refinement]:
         """A coarse mesh, twice the steps on it, and a shorter length on the model's own.
@@ -112,15 +112,15 @@ class PreparedTunnel(Model):
         coarse = PreparedTunnel(section, self.means, lazy=True)
         weight = _SAFETY / (ratio - 1)
         mesh = Refinement("mesh", coarse, -weight, advice=_MESH_ADVICE)
-        steps, length = coarse._twice_the_steps("mesh"), self._shorter_length(_SAFETY + weight)
+        steps, length = coarse._twice_the_steps("mesh", self.site), self._shorter_length(_SAFETY + weight)
         return [item for item in (mesh, steps, length) if item]
 
-    def _twice_the_steps(self, relative_to: str | None) -> Refinement | None:
+    def _twice_the_steps(self, relative_to: str | None, site: Site) -> Refinement | None:
         section, lining = self.section, self.section.lining
         is_linear = section.all_elastic and not (lining and (lining.contact or lining.hinges))
         if is_linear and not section.consolidates:
             return None
-        model = PreparedTunnel(with_twice_the_steps(section), self.means, like=self)
+        model = PreparedTunnel(with_twice_the_steps(section, site), self.means, like=self)
         return Refinement("load steps", model, 2.0, relative_to)
 
     def _shorter_length(self, weight: float) -> Refinement | None:

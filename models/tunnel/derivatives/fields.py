@@ -23,7 +23,7 @@ from ..setup.overburden import Overburden
 from ..setup.properties import permeability, places_in, unit_weights
 from ..setup.site import Soil
 from ..setup.structure import structure
-from ..setup.water import PoreWater, pore_water
+from ..setup.water import SteadyWater, steady_water
 from .changes import Changes
 from .seeds import Seeds
 
@@ -40,7 +40,7 @@ def by_fields(
 ) -> dict[str, FieldSensitivity]:
     """`shifted` holds, by field, the result's section with that field raised by `SHIFT`."""
     section, sequence, site = result.section, result.sequence, result.site
-    water = pore_water(section, sequence, site)
+    water = steady_water(section, sequence, site)
     models = {name: structure(own, sequence, site, water) for name, own in shifted.items()}
     heavy = [name for name in shifted if soils_using(result, name, _WEIGHTS)]
     leaky = [name for name in shifted if soils_using(result, name, _PERMEABILITIES)]
@@ -75,7 +75,7 @@ def soils_using(result: TunnelResult, field: str, keys: Collection[str] | None =
     return [soil for soil in result.site.soils if uses[soil.layer]]
 
 
-def _with_more_overburden(result: TunnelResult, water: list[PoreWater]) -> fem.Model:
+def _with_more_overburden(result: TunnelResult, water: list[SteadyWater]) -> fem.Model:
     """By a larger surcharge, whose load is not read. Pore fluid feels a surcharge, but not the overburden."""
     assert result.model
     loaded = result.section.model_copy(update={"surcharge": result.section.surcharge + _RAISE})
@@ -84,7 +84,7 @@ def _with_more_overburden(result: TunnelResult, water: list[PoreWater]) -> fem.M
     return replace(model, parts=[old if isinstance(old, fem.PoreWater) else new for old, new in pairs])
 
 
-def _raised(water: list[PoreWater], state: PoreWater) -> list[PoreWater]:
+def _raised(water: list[SteadyWater], state: SteadyWater) -> list[SteadyWater]:
     higher = replace(state, nodal=state.nodal + _RAISE)
     return [higher if own is state else own for own in water]
 
@@ -115,7 +115,7 @@ def _through_overburden(result: TunnelResult, raised: dict[str, Floats]) -> _Car
     return carry
 
 
-def _through_seepage(result: TunnelResult, state: PoreWater, by_pressure: Floats) -> _Carry:
+def _through_seepage(result: TunnelResult, state: SteadyWater, by_pressure: Floats) -> _Carry:
     section, site = result.section, result.site
     assert section.water and state.seepage
     slopes = by_permeability(state.seepage, section.water.gamma * by_pressure)

@@ -2,14 +2,15 @@
 
 from dataclasses import replace
 from math import inf, radians, sin
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ....coupling.errors import InputError
 from ....coupling.varying import Places, Varying, realisations, value_at
 from ....fem.materials.base import Material
+from ....fem.materials.hardening_soil import HardeningSoil
 from ....fem.materials.overconsolidation import unloaded_rest_ratio
 from ....fem.materials.pore_fluid import UNDRAINED_POISSON
 from ....fem.meshing import Level
@@ -42,6 +43,7 @@ _UPRIGHT = 1e-3 - 1e-9  # m; points nearer than this along x lie above one anoth
 _STIFFER_WATER = 100  # a skeleton's nu that is near 0.5 itself is brought this many times nearer
 _ANY_PLACES = Places(np.zeros(200), -np.geomspace(1e-3, 3e3, 200), np.geomspace(1e-3, 3e3, 200))
 
+FLOORED_KEYS = {"OCR": "", "POP": " kPa", "G0": " kPa"}
 EXTENT_KEYS = ("thickness", "bottom")
 BULK_KEYS = ("gamma", "gamma_sat", "permeability", "horizontal_permeability", "nu_u")
 """The numbers that may vary, and on which the material does not depend."""
@@ -138,8 +140,8 @@ class Layer(VaryingSpec):
     psi: Angle | None = None
     su: Modulus | None = None
     tension: Stress | None = None
-    OCR: Annotated[Number, Bounds(ge=1)] | None = None
-    POP: Stress | None = None
+    OCR: Number | None = None
+    POP: Annotated[Number, Bounds(unit="kPa")] | None = None
     E50: Modulus | None = None
     Eur: Modulus | None = None
     Eoed: Modulus | None = None
@@ -177,6 +179,39 @@ class Layer(VaryingSpec):
         except InputError:
             self.check_units()  # the likelier cause, where numbers do not fit together
             raise
+
+    @model_validator(mode="after")
+    def _check_plain_floors(self) -> Self:
+        if not any(isinstance(getattr(self, key), str) for key in (*FLOORED_KEYS, "Eur", "nu")):
+            self.check_floors()
+        return self
+
+    def _floor(self, key: str) -> Any:
+        if key == "G0":
+            return 0.0 if self.Eur is None else self.Eur / (2 * (1 + self.poisson))
+        return float(key == "OCR")
+
+    def floored(self, key: str) -> Any:
+        """A scatter below OCR = 1 or POP = 0 is normally consolidated soil, and one below G0 = Gur is Gur.
+
+        Args:
+            key: "OCR", "POP" or "G0".
+
+        Returns:
+            That number, raised to its least value; None if it is not given.
+        """
+        if (value := getattr(self, key)) is None:
+            return None
+        raised = np.maximum(value, self._floor(key))
+        return raised if raised.ndim else float(raised)
+
+    def check_floors(self) -> None:
+        """Refuse what `floored` would raise, for the numbers that a user gave."""
+        for key, unit in FLOORED_KEYS.items():
+            value, floor = getattr(self, key), self._floor(key)
+            if value is not None and value < floor * (1 - 1e-12):
+                least = "Gur = Eur / (2 (1 + nu)) = " * (key == "G0") + f"{floor:g}{unit}"
+                raise InputError(f"= {value:g}{unit} must be at least {least}.", key)
 
     def _check_pairs(self) -> None:
         if self.thickness is not None and self.bottom is not None:
@@ -223,6 +258,7 @@ class Layer(VaryingSpec):
             with inside("parameters"):
                 return build_material(model, tuple(self.parameters.items()))
         given = {key: self.modulus if key == "E" else getattr(self, key) for key in model.keys}
+        given |= {key: self.floored(key) for key in FLOORED_KEYS if key in given}
         if self.su is not None:
             given |= {"c": self.su, "phi": 0.0, "tension": inf if self.tension is None else self.tension}
         return build_material(model, tuple((key, value) for key, value in given.items() if value is not None))
@@ -279,16 +315,25 @@ class Layer(VaryingSpec):
         """
         if not self.history_sets_rest_ratio:
             return self.rest_ratio
-        c, phi = self.strength
-        return unloaded_rest_ratio(
-            vertical, c=c, phi=phi, nu=self.poisson, K0nc=self.K0nc, OCR=self.OCR, POP=self.POP
-        )
+        (c, phi), OCR, POP = self.strength, self.floored("OCR"), self.floored("POP")
+        return unloaded_rest_ratio(vertical, c=c, phi=phi, nu=self.poisson, K0nc=self.K0nc, OCR=OCR, POP=POP)
 
     @property
     def strength(self) -> tuple[Any, Any]:
         """c in kPa and phi in degrees; su and 0 with `su`. What is not given is 0."""
         c = self.c if self.su is None else self.su
         return 0.0 if c is None else c, 0.0 if self.phi is None else self.phi
+
+    @property
+    def stiffens_with_stress(self) -> bool:
+        """Whether it is Hardening Soil with friction."""
+        return self.material == "hardening-soil" and bool(np.any(self.strength[1]))
+
+    @property
+    def stress_dependence(self) -> tuple[Any, Any]:
+        """Hardening Soil's `pref` in kPa and its `m`, or their defaults."""
+        pref = HardeningSoil.pref if self.pref is None else self.pref
+        return pref, HardeningSoil.m if self.m is None else self.m
 
     @property
     def poisson(self) -> Any:

@@ -15,7 +15,7 @@ from ..setup.clock import FIRST_DAY, period_ends, period_name
 from ..setup.sequence import Sequence
 from ..setup.site import Site
 from ..setup.undrained import undrained_soils
-from ..setup.water import pore_water, water_in_layers
+from ..setup.water import steady_water, water_in_layers
 
 _ALL_BUT_OVER = 0.99  # of a stage's days; a later moment would only repeat its end
 
@@ -55,7 +55,7 @@ class Piezometer:
     def steady(self) -> float:
         if self._ground[0].water is None:
             return 0.0
-        states = water_in_layers(*self._ground, pore_water(*self._ground))[self._layer.drainage]
+        states = water_in_layers(*self._ground, steady_water(*self._ground))[self._layer.drainage]
         return max(float(self._shapes @ states[self._stage].nodal[self._nodes]), 0.0)
 
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from itertools import islice
-from math import ceil, radians, sin, tan
+from math import ceil, radians, sin
 
 import numpy as np
 
-from ....fem import HardeningSoil
+from ....coupling.varying import Places
 from ....fem.materials.base import STATE_WIDTH
 from ....fem.materials.undrained import undrained_strength
 from ..inputs.ground import Layer
@@ -16,7 +16,7 @@ from .clock import load_steps
 from .overburden import Overburden
 from .sequence import Sequence
 from .site import Site
-from .strata import typical_layer, typical_place
+from .strata import strata, typical_layer
 
 _INCOMPRESSIBLE = 0.48  # Poisson's ratios from here up are those of undrained ground
 # su / (effective vertical stress) = 0.22 OCR^0.8, as mobilised in the field (Ladd 1991; Mesri 1975).
@@ -25,13 +25,16 @@ _STRENGTH_RATIO, _OCR_EXPONENT = 0.22, 0.8
 # plane strain, which is some 1.5 times the mean over a slip surface. A low su errs on the safe side.
 _TOO_STRONG, _TOO_STRONG_WITH_CAP, _TOO_WEAK = 1.25, 1.9, 1 / 3
 _LEAST_STRESS = 10.0  # kPa; nearer to the surface, drying and roots set the strength
+# Of a layer's thickness. Higher up, a little cohesion outweighs the friction; lower down, a POP has faded.
+_SHARES_OF_DEPTH = (0.5, 0.85)
+_NORMAL_K0 = 0.75  # plastic clays reach this without any overconsolidation
 _NOTABLE = 0.05  # an error of the settlement
 
 
 def clay_warnings(section: SectionInput, sequence: Sequence, site: Site) -> Iterator[str]:
-    """Each layer is judged halfway down, with the variables at their means."""
-    has_clay = any(layer.is_undrained or layer.su is not None for layer in section.layers)
-    if not (has_clay or section.changes_surcharge):
+    """Each layer is judged with the variables at their means."""
+    yield from islice(_long_steps(section, site), 1)
+    if not any(layer.is_undrained or layer.su is not None for layer in section.layers):
         return
     yield from islice(_sealed_faces(section, sequence, site), 1)
     at_means = section.model_copy(update={"layers": site.layers_at_means})
@@ -44,8 +47,6 @@ def clay_warnings(section: SectionInput, sequence: Sequence, site: Site) -> Iter
             )
         if layer.is_undrained and len(sequence.stages) > 1:
             yield from (f"{start} {text}" for text in _undrained(at_means, site, index, layer))
-        if layer.material == "hardening-soil" and layer.phi and section.changes_surcharge:
-            yield from islice((f"{start} {text}" for text in _long_steps(at_means, site, index, layer)), 1)
 
 
 def _sealed_faces(section: SectionInput, sequence: Sequence, site: Site) -> Iterator[str]:
@@ -57,35 +58,19 @@ def _sealed_faces(section: SectionInput, sequence: Sequence, site: Site) -> Iter
             )
 
 
-def _vertical(section: SectionInput, site: Site, index: int) -> float:
-    place = typical_place(section, index)
-    point = np.array([[place.x, place.y]])
-    return float(effective_stress(section, Overburden(site, point, ("typical", *point[0])))[0])
-
-
-def _long_steps(section: SectionInput, site: Site, index: int, layer: Layer) -> Iterator[str]:
-    """A step keeps the stiffness of its start, so its strain is too large by half the growth of that."""
-    (c, phi), m = layer.strength, HardeningSoil.m if layer.m is None else layer.m
-    load = section.surcharge
-    own = max(_vertical(section, site, index) - load, 0.0) + c / tan(radians(phi))
-    for number, stage in enumerate(section.stages):
-        if stage.surcharge is None:
-            continue
-        later = (each for each in section.stages[number:] if each.consolidate is not None)
-        if compressing := next(later, None) if layer.is_undrained else stage:
-            steps = load_steps(section, compressing)
-            error = m * (stage.surcharge - load) / (2 * steps * max(own + load, _LEAST_STRESS))
-            if error > _NOTABLE:
-                yield (
-                    f'stiffens much within a step under the surcharge of stage "{stage.name}", so it settles '
-                    f'roughly {error:.0%} too much. Give stage "{compressing.name}" steps = '
-                    f"{ceil(2 * steps * error / _NOTABLE)} or more."
-                )
-        load = stage.surcharge
+def _long_steps(section: SectionInput, site: Site) -> Iterator[str]:
+    for stage in (stage for stage in section.stages if stage.name in site.fills):
+        fill = site.fills[stage.name]
+        if (error := fill.error / load_steps(section, stage, fill)) > _NOTABLE:
+            yield (
+                f'In stage "{stage.name}" the surcharge changes the stiffness of Hardening Soil much within '
+                f"a step, so the settlement errs by roughly {error:.0%}. Give that stage steps = "
+                f"{ceil(2 * fill.error / _NOTABLE)} or more."
+            )
 
 
 def _undrained(section: SectionInput, site: Site, index: int, layer: Layer) -> Iterator[str]:
-    if section.consolidates and layer.su is not None:
+    if section.consolidates and (layer.su is not None or layer.phi == 0):
         yield (
             "keeps its su while it consolidates: it neither gains strength under a load nor softens as it "
             "swells. For the long term, give c and phi."
@@ -101,11 +86,14 @@ def _undrained(section: SectionInput, site: Site, index: int, layer: Layer) -> I
             "and it cannot collapse. Set psi = 0, or give su."
         )
     if layer.phi:
-        yield from _implied_strength(section, site, index, layer)
+        probes = strata(section).probes[index]
+        places = (probes.take(int(share * probes.depth.size)) for share in _SHARES_OF_DEPTH)
+        yield from islice((text for at in places for text in _implied_strength(section, site, index, at)), 1)
 
 
-def _implied_strength(section: SectionInput, site: Site, index: int, layer: Layer) -> Iterator[str]:
-    place, vertical = typical_place(section, index), _vertical(section, site, index)
+def _implied_strength(section: SectionInput, site: Site, index: int, place: Places) -> Iterator[str]:
+    layer, point = section.layers[index].at(place), np.array([[place.x, place.y]])
+    vertical = float(effective_stress(section, Overburden(site, point, ("typical", *point[0])))[0])
     if vertical < _LEAST_STRESS:
         return
     law, K0, state = layer.law(), float(layer.rest_ratio_under(vertical)), np.zeros((1, STATE_WIDTH))
@@ -128,5 +116,7 @@ def _overconsolidation(layer: Layer, vertical: float, K0: float) -> float:
     """As given, or else from K0 = K0nc OCR^sin(phi) (Mayne and Kulhawy 1982)."""
     if layer.OCR is not None or layer.POP is not None:
         return layer.OCR or 1 + (layer.POP or 0.0) / vertical
+    if K0 <= _NORMAL_K0:
+        return 1.0
     friction = sin(radians(max(layer.strength[1], 10.0)))
     return max(K0 / (layer.K0nc or 1 - friction), 1.0) ** (1 / friction)

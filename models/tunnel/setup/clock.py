@@ -4,6 +4,7 @@ import numpy as np
 
 from ..inputs.section import SectionInput
 from ..inputs.staging import FULL, Stage
+from .fills import Fill
 from .sequence import Sequence
 
 LEAST_STEPS = 4  # a stage that consolidates takes the time steps of so many load steps, or more
@@ -11,8 +12,8 @@ FIRST_DAY = 1.0  # fresh concrete takes its first load at this age, at most
 _MATURE = 36_500.0  # days, after which concrete hardly changes
 
 
-def load_steps(section: SectionInput, stage: Stage) -> int:
-    return stage.steps or section.steps
+def load_steps(section: SectionInput, stage: Stage, fill: Fill | None = None) -> int:
+    return stage.steps or max(section.steps, fill.steps if fill else 0)
 
 
 def period_ends(section: SectionInput, sequence: Sequence, index: int) -> list[float]:

@@ -158,6 +158,14 @@ def _flow(section: SectionInput, sequence: Sequence) -> Unused:
             keys += _given(section.lining, "lining", "drainage", "permeability")
         yield keys, "without seepage into the tunnel or a stage that consolidates"
     yield _layer_keys(section, "nu_u", where=lambda layer: not layer.is_undrained), "in a drained layer"
+    is_loaded = section.changes_surcharge or any(stage.water_depth is not None for stage in section.stages)
+    if not (is_loaded or section.profiles):
+        waits = (index for index, stage in enumerate(section.stages) if stage.consolidate is not None)
+        yield (
+            [f"stages[{index}].consolidate" for index in waits],
+            'without a new load, as model.surcharge and the buildings have settled in the stage "initial". '
+            "Give a stage a surcharge",
+        )
     if len(sequence.stages) == 1:
         keys = _layer_keys(section, "drainage", where=lambda layer: layer.is_undrained and layer.su is None)
         yield (

@@ -10,7 +10,7 @@ from ....coupling.varying import Places
 from ...spec import inside
 from ...spec.bounds import where
 from ...spec.varying import varying_numbers
-from ..inputs.ground import Layer
+from ..inputs.ground import FLOORED_KEYS, Layer
 from ..inputs.section import SectionInput
 from ..inputs.units import SOFTEST_GROUND, check_modulus, check_weight
 from .properties import law_at, numbers_key, part_of
@@ -35,6 +35,7 @@ def check_layers(section: SectionInput) -> None:
             else:
                 _check_units(layer, (top + stress) / 2)
                 _check_weights(layer, section)
+                layer.check_floors()
             _check_rest_ratio(typical, section, (top + stress) / 2)
 
 
@@ -81,9 +82,11 @@ def _check_varying(layer: Layer, probes: Places, section: SectionInput, stress: 
     else:
         raise slips[0]
     dry, wet = np.broadcast_arrays(own.gamma, own.wet_gamma, probes.depth)[:2]
-    for point in map(int, (np.argmax(wet), np.argmin(wet - dry), np.argmin(wet))):
+    raised = (own.floored(key) - getattr(own, key) for key in FLOORED_KEYS if getattr(own, key) is not None)
+    for point in map(int, (np.argmax(wet), np.argmin(wet - dry), np.argmin(wet), *map(np.argmax, raised))):
         try:
-            _check_weights(part_of(own, point), section)
+            _check_weights(there := part_of(own, point), section)
+            there.check_floors()
         except InputError as error:
             raise InputError(f"{error.message} {where(probes.take(point))}", error.field) from None
 

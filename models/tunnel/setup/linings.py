@@ -12,7 +12,7 @@ from ....fem.meshing.topology import free_ends
 from ..inputs.lining import Lining
 from .schedule import SOFTEST_CORE, Schedule
 from .sequence import Member, Sequence
-from .water import PoreWater
+from .water import SteadyWater
 
 _BODY = ":lining"
 
@@ -32,7 +32,7 @@ class LiningBuilder:
     lining: Lining
     sequence: Sequence
     schedule: Schedule
-    water: list[PoreWater]
+    water: list[SteadyWater]
     penalty: float
     mesh: fem.Mesh
     periods: list[list[float]]

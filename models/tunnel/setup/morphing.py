@@ -26,7 +26,7 @@ class MorphingMesh:
         """The mesh of the section resolved at `values`. It never depends on earlier calls."""
         site = self.site if shape_of(section) == shape_of(self.at_means) else self._moved(section, values)
         if site.layers_at_means is not self.site.layers_at_means:
-            site = replace(site, layers_at_means=self.site.layers_at_means)
+            site = replace(site, layers_at_means=self.site.layers_at_means, fills=self.site.fills)
         return site if site is self.site and _same_bolts(section, self.at_means) else site.bolted(section)
 
     def _moved(self, section: SectionInput, values: Values) -> Site:

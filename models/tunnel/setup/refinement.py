@@ -12,13 +12,14 @@ _COARSEST_WITH_LEVELS = 1.2  # times the default; on a coarser mesh, half the le
 _LEVEL_RATIO = 3.0  # an analysis costs about an eighth, and beta lies a step away
 
 
-def with_twice_the_steps(section: SectionInput) -> SectionInput:
+def with_twice_the_steps(section: SectionInput, site: Site) -> SectionInput:
     """The time steps, and the periods of young concrete, are doubled with the load steps."""
 
     def doubled(stage: Stage) -> int | None:
-        if stage.consolidate is None:
-            return stage.steps and 2 * stage.steps
-        return 2 * max(load_steps(section, stage), LEAST_STEPS)
+        steps = load_steps(section, stage, site.fills.get(stage.name))
+        if stage.consolidate is not None:
+            return 2 * max(steps, LEAST_STEPS)
+        return 2 * steps if stage.steps or stage.name in site.fills else None
 
     stages = tuple(stage.model_copy(update={"steps": doubled(stage)}) for stage in section.stages)
     return section.model_copy(update={"steps": 2 * section.steps, "stages": stages})

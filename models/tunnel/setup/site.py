@@ -1,7 +1,7 @@
 """The mesh of a section, with a group for everything that a stage switches."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,7 @@ from ..inputs.names import geometry_errors
 from ..inputs.section import SectionInput
 from .bolts import bolt_heads, bolt_rows, perturbed_paths, trace_rows
 from .building_checks import check_bolt_clearance
+from .fills import Fill, fills
 from .foundations import basement_triangles, building_lines
 from .geometry import ground_of
 from .own_mesh import adopt_mesh
@@ -44,6 +45,7 @@ class Site:
     """`generated` and `ground` are None for a mesh from a file. `radius` is that of the first opening.
 
     The mesh of a half model is whole too. `mirror` then says how it is made of the half that is analysed.
+    `fills` are those at the means too, so that the number of steps never jumps within a study.
     """
 
     mesh: Mesh
@@ -55,6 +57,7 @@ class Site:
     bolts: Mapping[str, BoltPaths]
     mirror: Mirror | None = None
     layers_at_means: tuple[Layer, ...] = ()
+    fills: Mapping[str, Fill] = field(default_factory=dict)
 
     __repr__ = brief_repr
 
@@ -91,7 +94,8 @@ class Site:
         if ground:
             check_bolt_clearance(section, ground, mesh)
         radius, bolts = _radius(section, mesh), trace_rows(section, mesh)
-        return cls(mesh, tuple(soils), layers, generated, ground, radius, bolts, mirror, section.layers)
+        at_means = section.layers, fills(section)
+        return cls(mesh, tuple(soils), layers, generated, ground, radius, bolts, mirror, *at_means)
 
     def copies(self, opening: str) -> int:
         """2 for an opening beside the axis of a half mesh, which stands for its twin too, and else 1."""

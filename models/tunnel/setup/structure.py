@@ -27,7 +27,7 @@ from .sequence import AT_REST, Sequence
 from .site import Site, Soil
 from .undrained import add_pore_water, can_drain, drains, undrained_soils
 from .unpaired import unpaired
-from .water import PoreWater, pore_water, water_in_layers
+from .water import SteadyWater, steady_water, water_in_layers
 
 _SUPPORTS = (fem.Support("base", x=True, y=True), fem.Support("left", x=True), fem.Support("right", x=True))
 _PENALTY = 500  # times the ground's modulus over the opening's radius
@@ -35,17 +35,17 @@ _TAPER = 2.0  # relaxed ground yields most at the end of its stage, so the steps
 
 
 def structure(
-    section: SectionInput, sequence: Sequence, site: Site, water: list[PoreWater] | None = None
+    section: SectionInput, sequence: Sequence, site: Site, water: list[SteadyWater] | None = None
 ) -> fem.Model:
     """A model with the sequence's stages, after one in which the bare ground finds its equilibrium.
 
-    For a symmetric site it is half of that model. `water` takes the place of the section's `pore_water`.
+    For a symmetric site it is half of that model. `water` takes the place of the section's `steady_water`.
     A stage in which young concrete ages while the ground consolidates becomes several.
     """
     check_ranges(section, with_fields=False)
     if site.mirror:
         refuse_fields(section)
-    model = _Builder(section, sequence, site, water or pore_water(section, sequence, site)).model()
+    model = _Builder(section, sequence, site, water or steady_water(section, sequence, site)).model()
     return halved(model, site.mirror, unpaired(section, sequence, site)) if site.mirror else model
 
 
@@ -69,7 +69,9 @@ class GroundAtRest:
 
 
 class _Builder:
-    def __init__(self, section: SectionInput, sequence: Sequence, site: Site, water: list[PoreWater]) -> None:
+    def __init__(
+        self, section: SectionInput, sequence: Sequence, site: Site, water: list[SteadyWater]
+    ) -> None:
         self.section, self.sequence, self.site, self.mesh = section, sequence, site, site.mesh
         self.water = water
         self.in_layers = water_in_layers(section, sequence, site, self.water)
@@ -110,15 +112,17 @@ class _Builder:
         flows = stage.consolidate is not None and undrained_soils(self.section, self.site, opened)
         if flows and not can_drain(self.section, *place):
             raise InputError(f'no water can leave in stage "{stage.name}". Let more borders drain.', "drains")
+        fill = self.site.fills.get(stage.name)
+        steps, growth = load_steps(self.section, stage, fill), fill.growth if fill else 1.0
         for period, days in enumerate(period_days(stage, ends)):
             keys: dict[str, Any] = (
                 {"consolidate": days, "drains": drains(self.section, *place)} if flows else {}
             )
             keys |= vars(self.schedule.at(index, period))
-            name, steps = period_name(stage, period, len(ends)), load_steps(self.section, stage)
-            yield fem.Stage(name, steps=steps, taper=taper, **keys)
+            name = period_name(stage, period, len(ends))
+            yield fem.Stage(name, steps=steps, taper=taper, growth=growth, **keys)
 
-    def _water_in(self, soil: Soil) -> list[PoreWater]:
+    def _water_in(self, soil: Soil) -> list[SteadyWater]:
         return self.in_layers[self.section.layers[soil.layer].drainage]
 
     def _solid(self, soil: Soil, stage: int) -> fem.Solid:

@@ -57,15 +57,13 @@ def _nominal_stress(section: SectionInput, site: Site, soil: Soil) -> Parameter:
 def _hardening_moduli(layer: Layer, stress: Parameter) -> tuple[Any, Any]:
     """Young's modulus of unloading, and the constrained modulus of first loading, under a stress."""
     nu, stiffening = layer.poisson, 1.0
-    if layer.su is None:
-        c, phi = layer.strength
+    if layer.stiffens_with_stress:
+        (c, phi), (pref, m) = layer.strength, layer.stress_dependence
         apex = c / np.tan(np.radians(phi))
-        pref = fem.HardeningSoil.pref if layer.pref is None else layer.pref
-        m = fem.HardeningSoil.m if layer.m is None else layer.m
         stiffening = ((stress + apex) / (pref + apex)) ** m
     assert layer.Eur is not None
     elastic = layer.Eur * (1 - nu) / ((1 + nu) * (1 - 2 * nu))
-    Eoed = layer.Eoed if layer.Eoed is not None and layer.su is None else elastic
+    Eoed = layer.Eoed if layer.Eoed is not None and layer.stiffens_with_stress else elastic
     return stiffening * layer.Eur, stiffening * Eoed
 
 

@@ -23,7 +23,7 @@ _FLOWS = Recent(8)
 
 
 @dataclass(frozen=True, eq=False)
-class PoreWater:
+class SteadyWater:
     """Pressures at the nodes, and the level of the water table. Suction carries no load."""
 
     mesh: Mesh
@@ -55,9 +55,9 @@ class PoreWater:
         return np.select([low >= 0, high <= 0, middle <= 0], [1.0, 0.0, tip], base)[:, None]
 
 
-def pore_water(section: SectionInput, sequence: Sequence, site: Site) -> list[PoreWater]:
+def steady_water(section: SectionInput, sequence: Sequence, site: Site) -> list[SteadyWater]:
     """The steady state of each stage, the same object while nothing changes; none for dry ground."""
-    water, states = section.water, list[PoreWater]()
+    water, states = section.water, list[SteadyWater]()
     if water is None:
         return states
     mesh, table = site.mesh, -water.depth
@@ -70,13 +70,15 @@ def pore_water(section: SectionInput, sequence: Sequence, site: Site) -> list[Po
         flows = outlet and table > mesh.nodes[:, 1].min()
         seepage = _seepage(section, sequence, site, index, table) if flows else None
         head = seepage.head if seepage else table
-        states.append(PoreWater(mesh, np.nan_to_num(water.gamma * (head - mesh.nodes[:, 1])), table, seepage))
+        states.append(
+            SteadyWater(mesh, np.nan_to_num(water.gamma * (head - mesh.nodes[:, 1])), table, seepage)
+        )
     return states
 
 
 def water_in_layers(
-    section: SectionInput, sequence: Sequence, site: Site, steady: list[PoreWater]
-) -> dict[str, list[PoreWater]]:
+    section: SectionInput, sequence: Sequence, site: Site, steady: list[SteadyWater]
+) -> dict[str, list[SteadyWater]]:
     """By a layer's drainage, the steady pressure that it has in each stage.
 
     A new steady state reaches undrained ground only in a stage that consolidates. Until then that ground
@@ -94,7 +96,7 @@ def water_in_layers(
             drained.append(last)
         else:
             rise = section.water.gamma * (now.table - last.table)
-            drained.append(PoreWater(site.mesh, last.nodal + rise, now.table))
+            drained.append(SteadyWater(site.mesh, last.nodal + rise, now.table))
     return {"drained": drained, "undrained": undrained}
 
 

@@ -43,6 +43,9 @@ def solved(*arguments, **tables):
         (HS | {"OCR": 2, "POP": 50}, {}, "POP.*Give one"),
         (MC | {"OCR": 0.8}, {}, "OCR.*at least 1"),
         (HS | {"G0": 5e3, "gamma07": 2e-4}, {}, r"layers\[0\].G0.*Gur"),
+        (HS | {"OCR": "3 - depth / 10"}, {}, r"layers\[0\].OCR.*at least 1.*depth of 24 m"),
+        (HS | {"POP": "10 * depth - 5"}, {}, r"layers\[0\].POP.*at least 0 kPa.*depth of 0 m"),
+        (HS | {"G0": "50e3 - 2e3 * depth", "gamma07": 2e-4}, {}, r"layers\[0\].G0.*Gur.*depth of 24 m"),
         (HS | {"G0": 50e3}, {}, "gamma07.*required"),
         (MC | {"G0": 50e3, "gamma07": 2e-4}, {}, "G0.*does not apply"),
         (SU, {"stages": [WAIT]}, r"layers\[0\].permeability.*to consolidate"),
@@ -72,6 +75,8 @@ def test_bad_input_is_refused_by_name(layer, tables, message):
     ("layer", "stages", "words"),
     [
         (MC, [FILL], "implausibly high"),
+        (MC | {"phi": 22, "c": 0, "K0": 0.7}, [FILL], "implausibly high"),
+        (MC | {"c": 0, "OCR": "max(1, 9 - depth / 2)"}, [FILL], "at a depth of 20.4 m"),
         (HS | {"Eoed": None}, [FILL], "implausibly high"),
         (MC | {"OCR": 20, "K0": 0.6}, [FILL], "implausibly low"),
         (MC | {"OCR": 2, "psi": 3}, [FILL], "grow without bound"),
@@ -84,6 +89,7 @@ def test_bad_input_is_refused_by_name(layer, tables, message):
         (HS | {"su": 80, "c": None, "phi": None}, [FILL], "Eoed, layers[0].m have no effect"),
         (MC, [], "drainage has no effect"),
         (SU, [FILL | {"days": 5}], "give consolidate"),
+        (HS | K, [WAIT], "consolidate has no effect without a new load"),
     ],
 )
 def test_doubtful_input_gets_one_warning(layer, stages, words):
@@ -162,16 +168,59 @@ def test_the_new_outputs_take_no_name_from_a_study():
     assert "surface.settlement.short_term" in study.output_names
 
 
-def test_a_heavy_fill_on_hardening_soil_asks_for_the_steps_that_it_needs():
-    def fill(steps):
-        return solved(HS | {"drainage": "drained", "c": 10}, [FILL | {"surcharge": 300, "steps": steps}])
+@pytest.mark.parametrize(
+    ("permeability", "days", "expected"),
+    [
+        ("1e-9 m/s", "2 years", (1e-9, 730.5)),
+        ("1e-7cm/s", "12 h", (1e-9, 0.5)),
+        ("0.864 m/day", "30 days", (1e-5, 30)),
+    ],
+)
+def test_permeability_and_days_may_have_units(permeability, days, expected):
+    given = section(SU | {"permeability": permeability}, [FILL, WAIT | {"consolidate": days}])
+    assert (given.layers[0].permeability, given.stages[1].consolidate) == pytest.approx(expected)
 
-    (warning,) = fill(4).warnings
-    enough = fill(int(warning.split()[-3]))
-    assert not enough.warnings
-    limit = fill(300).outputs["surface.settlement"]
-    assert fill(4).outputs["surface.settlement"] > 1.1 * limit
-    assert enough.outputs["surface.settlement"] == pytest.approx(limit, rel=0.05)
+
+def test_a_permeability_may_scatter_over_orders_of_magnitude():
+    def study(**entry):
+        return Study(
+            variables={"k": {"distribution": "lognormal", "cov": 10} | entry}, limit_states={"g": "k"}
+        )
+
+    wide = study(mean=1e-9)
+    assert wide.variables["k"].std == pytest.approx(1e-8)
+    assert "read as 1000%" in wide.warnings[0]
+    assert study(mean=1e-3, unit="m/s").variables["k"].cov == pytest.approx(10)
+    for entry in ({"mean": 2e-4}, {"mean": 1e-9, "distribution": "normal"}):
+        with pytest.raises(InputError, match="looks like a percentage"):
+            study(**entry)
+
+
+@pytest.mark.parametrize(
+    ("key", "mean", "floor", "below"), [("OCR", 2, 1, 0.8), ("POP", 50, 0, -20), ("G0", 5e4, 1e4, 6e3)]
+)
+def test_a_scatter_below_the_least_value_counts_as_that(key, mean, floor, below):
+    layer = HS | {"drainage": "drained", "Eur": 24e3, "G0": 5e4, "gamma07": 2e-4, key: "x"}
+    model = section(layer).prepare({"x": mean})
+    low, least, usual = (model.solve({"x": x}).outputs["surface.settlement"] for x in (below, floor, mean))
+    assert low == pytest.approx(least) and least > 1.1 * usual
+    with pytest.raises(InputError, match=f"{key} = .* must be at least"):
+        section(layer).check({"x": below})
+
+
+def test_hardening_soil_without_friction_is_that_with_su():
+    given = HS | {"Eoed": None, "m": None, "K0": 1}
+    with_c, with_su = (
+        solved(given | keys).outputs for keys in ({"c": 50, "phi": 0}, {"c": None, "phi": None, "su": 50})
+    )
+    assert with_c == pytest.approx(with_su)
+
+
+def test_weightless_clay_stands_until_it_is_loaded():
+    tables = TUNNEL | {"lining": None, "excavation": None, "symmetric": True}
+    layer, dig = SU | {"gamma": 0}, {"name": "dig", "excavate": ["tunnel"]}
+    later, at_once = (solved(layer, stages, **tables).outputs for stages in ([dig, FILL], [dig | FILL]))
+    assert later["surface.settlement"] == pytest.approx(at_once["surface.settlement"], rel=1e-4)
 
 
 @pytest.mark.parametrize(("water", "is_sealed"), [(None, False), ({"depth": 1}, True)])
