@@ -13,8 +13,6 @@ from ....fem.materials.base import Material
 from ....fem.materials.hardening_soil import HardeningSoil
 from ....fem.materials.overconsolidation import unloaded_rest_ratio
 from ....fem.materials.pore_fluid import UNDRAINED_POISSON
-from ....fem.meshing import Level
-from ....fem.meshing.levels import ROUNDING
 from ....fem.water import WATER_UNIT_WEIGHT
 from ...spec import (
     Angle,
@@ -33,13 +31,12 @@ from ...spec import (
 )
 from ...spec.varying import VaryingSpec, varying_numbers
 from .names import require_keys
+from .polyline import Polyline
 from .soil_models import BUILT_IN_KEYS, MaterialName, SoilModel, build_material, elastic_constants, soil_model
 from .units import SOFTEST_GROUND, check_modulus
 
-Polyline = Annotated[tuple[tuple[Coordinate, Coordinate], ...], Field(min_length=1)]
 Permeability = Annotated[Number, Bounds(gt=0, unit="m/s")]
 
-_UPRIGHT = 1e-3 - 1e-9  # m; points nearer than this along x lie above one another
 _STIFFER_WATER = 100  # a skeleton's nu that is near 0.5 itself is brought this many times nearer
 _ANY_PLACES = Places(np.zeros(200), -np.geomspace(1e-3, 3e3, 200), np.geomspace(1e-3, 3e3, 200))
 
@@ -47,28 +44,6 @@ FLOORED_KEYS = {"OCR": "", "POP": " kPa", "G0": " kPa"}
 EXTENT_KEYS = ("thickness", "bottom")
 BULK_KEYS = ("gamma", "gamma_sat", "permeability", "horizontal_permeability", "nu_u")
 """The numbers that may vary, and on which the material does not depend."""
-
-
-def level(points: float | Polyline, field: str) -> Level:
-    if not isinstance(points, tuple):
-        return Level((complex(0, points),))
-    found = [complex(*points[0])]
-    for x, y in points[1:]:
-        last = found[-1]
-        if x < last.real - ROUNDING:
-            raise InputError(
-                f"x = {x:g} follows x = {last.real:g}. List the points from left to right. A fault or a cut "
-                "may be upright, with the same x twice, but cannot overhang.",
-                field,
-            )
-        point = complex(x if x >= last.real + _UPRIGHT else last.real, y)
-        if len(found) > 1 and found[-2].real == point.real:
-            if (y - last.imag) * (last - found[-2]).imag < 0:
-                raise InputError(f"at x = {x:g} it runs up and down again. Give that gap a width.", field)
-            found.pop()
-        if abs(point - found[-1]) >= _UPRIGHT:
-            found.append(point)
-    return Level(tuple(found))
 
 
 class Layer(VaryingSpec):

@@ -6,8 +6,9 @@ from pydantic import Field
 
 from ...spec import Bounds, Length, ModelSpec, Number, Stress
 from .building import Building
-from .ground import Layer, Polyline, Water, dilates_less
+from .ground import Layer, Water, dilates_less
 from .lining import Lining
+from .polyline import Polyline
 from .profile import Profile
 from .staging import Excavation, MeshSettings, Regularisation, Safety, Stage, Steps
 

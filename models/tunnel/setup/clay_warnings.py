@@ -28,6 +28,7 @@ _LEAST_STRESS = 10.0  # kPa; nearer to the surface, drying and roots set the str
 # Of a layer's thickness. Higher up, a little cohesion outweighs the friction; lower down, a POP has faded.
 _SHARES_OF_DEPTH = (0.5, 0.85)
 _NORMAL_K0 = 0.75  # plastic clays reach this without any overconsolidation
+_OPEN_GRAVEL = 1.0  # m/s
 _NOTABLE = 0.05  # an error of the settlement
 
 
@@ -79,6 +80,11 @@ def _undrained(section: SectionInput, site: Site, index: int, layer: Layer) -> I
         yield (
             f"has nu = {layer.poisson:.3g}, so it hardly changes its volume as it consolidates. Give the "
             "effective E and nu: the water is added to them."
+        )
+    if section.consolidates and (layer.permeability or 0.0) > _OPEN_GRAVEL:
+        yield (
+            f"has a permeability of {layer.permeability:.3g} m/s, more than any soil, so it consolidates at "
+            "once. Clay has about 1e-11 to 1e-8 m/s: check the exponent and the unit."
         )
     if layer.psi:
         yield (

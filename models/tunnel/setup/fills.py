@@ -15,7 +15,7 @@ from ....fem.materials.hardening_soil import STRESS_FLOOR
 from ....fem.mesh import Floats
 from ..inputs.section import SectionInput
 from ..inputs.staging import FULL
-from .strata import strata, typical_layer
+from .strata import rough_stress, strata, typical_layer
 
 _AIM = 0.015  # the error of the settlement
 _MOST_STEPS, _MOST_IN_TIME = 64, 32
@@ -88,11 +88,8 @@ def _fill(section: SectionInput, is_undrained: bool, before: float, after: float
 
 
 def _slices(section: SectionInput, index: int) -> _Slices:
-    """At rest and without any surcharge, were all ground as heavy as this layer is halfway down."""
     layer, places = typical_layer(section, index), strata(section).probes[index]
-    stress, ones = layer.wet_gamma * places.depth, np.ones(places.depth.shape)
-    if section.water:
-        stress = stress - section.water.gamma * np.clip(-section.water.depth - places.y, 0, places.depth)
+    stress, ones = rough_stress(section, layer, places), np.ones(places.depth.shape)
     softness = ones * np.ptp(places.depth) / len(ones) / (layer.Eoed or layer.modulus)
     if not layer.stiffens_with_stress:
         return _Slices(stress, ones, 0 * ones, softness)

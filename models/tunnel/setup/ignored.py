@@ -11,7 +11,8 @@ from ....fem import HoekBrown
 from ....fem.elements.triangle import triangle_geometry
 from ....fem.meshing import Ground
 from ...spec import Spec
-from ..inputs.ground import Layer, Polyline
+from ..inputs.ground import Layer
+from ..inputs.polyline import Polyline
 from ..inputs.section import SectionInput
 from .at_rest import rest_warnings
 from .continuum import forms_bands

@@ -18,7 +18,8 @@ from ....fem.meshing.topology import Columns
 from ...spec import inside
 from ...spec.bounds import where
 from ...spec.varying import varying_numbers
-from ..inputs.ground import Layer, level
+from ..inputs.ground import Layer
+from ..inputs.polyline import level
 from ..inputs.section import SectionInput
 from .own_mesh import adopt_mesh
 from .recent import Recent
@@ -152,6 +153,14 @@ def typical_layer(section: SectionInput, index: int) -> Layer:
         return layer
     with inside(f"layers[{index}]"):
         return layer.at(typical_place(section, index))
+
+
+def rough_stress(section: SectionInput, layer: Layer, places: Places) -> Floats:
+    """The effective vertical stress without any surcharge, were all ground as heavy as this layer."""
+    stress = layer.wet_gamma * places.depth
+    if section.water:
+        stress = stress - section.water.gamma * np.clip(-section.water.depth - places.y, 0, places.depth)
+    return np.maximum(stress, 0)
 
 
 def typical_place(section: SectionInput, index: int) -> Places:

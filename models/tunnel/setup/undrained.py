@@ -15,6 +15,7 @@ from .properties import layer_in, places_in
 from .schedule import Schedule
 from .sequence import Sequence
 from .site import Site, Soil
+from .strata import rough_stress
 from .water import border_drains, leaking_line, lining_thickness, open_drain
 
 _LEAST_STRESS = 10.0  # kPa; keeps the water stiff at a free surface, where the soil is not
@@ -46,12 +47,10 @@ def _water_weight(section: SectionInput) -> float:
 
 
 def _nominal_stress(section: SectionInput, site: Site, soil: Soil) -> Parameter:
-    """The effective vertical stress halfway through any fill, were all ground as heavy as the point."""
-    places, loads = places_in(site.mesh, soil.name), [stage.surcharge or 0.0 for stage in section.stages]
-    stress = layer_in(section, site, soil).wet_gamma * places.depth
-    if section.water:
-        stress = stress - section.water.gamma * np.clip(-section.water.depth - places.y, 0, places.depth)
-    return np.maximum(stress, 0) + (section.surcharge + max([section.surcharge, *loads])) / 2 + _LEAST_STRESS
+    """The effective vertical stress halfway through any fill, by the point's own numbers alone."""
+    loads = [stage.surcharge or 0.0 for stage in section.stages]
+    stress = rough_stress(section, layer_in(section, site, soil), places_in(site.mesh, soil.name))
+    return stress + (section.surcharge + max([section.surcharge, *loads])) / 2 + _LEAST_STRESS
 
 
 def _hardening_moduli(layer: Layer, stress: Parameter) -> tuple[Any, Any]:

@@ -89,6 +89,7 @@ def test_bad_input_is_refused_by_name(layer, tables, message):
         (HS | {"su": 80, "c": None, "phi": None}, [FILL], "Eoed, layers[0].m have no effect"),
         (MC, [], "drainage has no effect"),
         (SU, [FILL | {"days": 5}], "give consolidate"),
+        (HS | {"permeability": 1e9}, [FILL, WAIT], "more than any soil"),
         (HS | K, [WAIT], "consolidate has no effect without a new load"),
     ],
 )
