@@ -79,8 +79,10 @@ class Estimator:
         self.study, self.name, self.runner, self.report = study, name, runner, report
         self.analyses = Analyses(study, runners)
         self.method = study.method_of(name)
+        self._starts_with_form = starts_with_form(self.method, study.variables)
+        self._has_terms = study.variables.dimension > len(study.variables)
         self.margins = Margins(study.margins[name], study.derivation)
-        if self.method in _TAKE_BRANCHES:
+        if self.method in _TAKE_BRANCHES or (self._has_terms and self._starts_with_form):
             self.margins = for_search(self.margins, study.derivation.formulae, study.means)
         self.needs_model = bool(study.margins[name].names - study.means.keys())
         self.is_vectorized = runner.model.vectorized or not self.needs_model
@@ -88,7 +90,7 @@ class Estimator:
         self._may_be_warm = not (self.is_vectorized or is_plain) and runner.model.search() is not None
         self._start: dict[str, Any] = {}
         kinked = kinked_inputs(study) if self._may_be_warm and not self.is_collapse else {}
-        if kinked and study.variables.dimension > len(study.variables):
+        if kinked and self._has_terms:
             # Plain differences would take an analysis for each term, so the search starts beside the switch.
             beside = min(next(iter(kinked.values())), key=lambda u: float(u @ u))
             self._start = {"start": study.variables.to_physical(beside)}
@@ -99,7 +101,7 @@ class Estimator:
                 "miss that, so the search takes plain differences, which is slower.",
                 *(name, next(iter(kinked))),
             )
-        self.is_warm = self._may_be_warm and (self.is_collapse or starts_with_form(self.method))
+        self.is_warm = self._may_be_warm and (self.is_collapse or self._starts_with_form)
         self._form: FormResult | None = None
         self._rough: FormResult | None = None
         """The search on the coarse level."""
@@ -112,7 +114,7 @@ class Estimator:
         """FORM, where the method is that or starts from it."""
         # On a cheap limit state, a method does best with a search of its own choosing.
         is_wanted = self.method == "form" or self.is_warm or self.study.analysis.options("form")
-        if starts_with_form(self.method) and is_wanted:
+        if self._starts_with_form and is_wanted:
             self._form = self._on_levels(partial(self._apply, "form", correction=False, **self._start))
             if self.method == "sorm" and not self._form.tangents:
                 self._result = self._estimate(self._searched)
@@ -175,8 +177,7 @@ class Estimator:
     @property
     def tolerance(self) -> float:
         """That of the search, in beta."""
-        has_terms = self.study.variables.dimension > len(self.study.variables)
-        default = WARM_TOLERANCE if self._may_be_warm or has_terms else _FORM_TOLERANCE
+        default = WARM_TOLERANCE if self._may_be_warm or self._has_terms else _FORM_TOLERANCE
         return self.study.analysis.options("form").get("tolerance") or default
 
     def most_likely_failure(self) -> FormResult:
@@ -258,9 +259,7 @@ class Estimator:
         return METHODS[method](g, x, vectorized=self.is_vectorized, **options)
 
     def _estimate(self, g: Any) -> Result:
-        more: dict[str, Any] = (
-            {"form_result": self._form} if self._form and starts_with_form(self.method) else {}
-        )
+        more: dict[str, Any] = {"form_result": self._form} if self._form and self._starts_with_form else {}
         has_budget = "max_calls" in self.study.analysis.options(self.method)
         lacks_budget = "max_calls" in method_options(self.method) and not has_budget
         if lacks_budget and self.default_budget:

@@ -51,7 +51,10 @@ class AssessmentData:
         x = self.study.variables
         if not (isinstance(self.search, FormResult) and self.search.converged and len(x) <= _MAX_SENSITIVE):
             return {}
-        found = {name: item for name, item in sensitivities(self.search, x).items() if name not in x.fields}
+        found = sensitivities(self.search, x)
+        found = {
+            name: item for name, item in found.items() if name not in x.fields or math.isfinite(item.mean)
+        }
         if not found:
             return {}
         return {

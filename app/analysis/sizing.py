@@ -112,6 +112,9 @@ def _against(state: AssessmentData, aim: float) -> Result:
     others = (result.system_beta, result.curved_beta) if isinstance(result, FormResult) else ()
     beta = min([result.beta, *others])  # A NaN among the others is passed over.
     ends = result.beta_interval
+    if isinstance(result, FormResult) and math.isfinite(error := result.correction_error):
+        # A corrected beta jumps where the number of its lines changes, so a narrower aim may never be hit.
+        ends, shift = (result.beta - 2 * error, result.beta + 2 * error), shift - error
     interval = ends and (float(ndtr(-ends[1] - shift)), float(ndtr(-ends[0] - shift)))
     return replace(
         _NO_ANSWER, beta=beta + shift, converged=result.converged, interval=interval, warnings=state.warnings

@@ -152,7 +152,7 @@ class StudyDefinition:
             Their names, with "form" if one of them starts from it.
         """
         methods = {*map(self.method_of, self.limit_states), *others}
-        return methods | {"form" for method in methods if starts_with_form(method)}
+        return methods | {"form" for method in methods if starts_with_form(method, self.variables)}
 
     @property
     def runs_program(self) -> bool:

@@ -14,6 +14,7 @@ from ...reliability.result import ULTIMATE_TARGET
 
 MAX_WORKERS = 256
 
+_FORM_FOR_FIELDS = ("adaptive_sampling", "directional_sampling")  # Otherwise they need no design point.
 # The study passes these itself.
 _NOT_OPTIONS = ("seed", "executor", "vectorized", "progress", "system", "form_result")
 
@@ -34,7 +35,9 @@ def check_method(name: Any) -> None:
         raise InputError(f"= {shorten(name)} is unknown. {suggestion(str(name), METHODS)}", "method")
 
 
-def starts_with_form(method: str) -> bool:
+def starts_with_form(method: str, x: RandomVector) -> bool:
+    if method in _FORM_FOR_FIELDS and x.dimension == len(x):
+        return False
     return method == "form" or "form_result" in inspect.signature(METHODS[method]).parameters
 
 

@@ -1,6 +1,7 @@
 """How FORM's beta changes with each variable's mean and standard deviation."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -32,14 +33,15 @@ def sensitivities(result: FormResult, x: RandomVector) -> dict[str, Sensitivity]
     A moment theta moves the design point's image in standard normal space, and d beta / d theta = alpha . du
     / d theta (Hohenbichler and Rackwitz 1986). Correlations stay as given, and so do the bounds of a
     lognormal, Weibull, gamma or beta variable. Any other distribution, a truncated one too, is shifted and
-    stretched as a whole.
+    stretched as a whole. With fields, the derivatives are those of `first_order_beta`.
 
     Args:
         result: A converged result of `form`.
         x: The random variables of that result.
 
     Returns:
-        A `Sensitivity` by name; NaN for a variable with no finite variance, and for a field.
+        A `Sensitivity` by name; NaN for a variable with no finite variance, and for a field that is
+        not among the result's `field_sensitivities`.
     """
     if not isinstance(result, FormResult) or not result.converged:
         raise ValueError("Sensitivities need a converged result of form().")
@@ -62,10 +64,36 @@ def sensitivities(result: FormResult, x: RandomVector) -> dict[str, Sensitivity]
             ends.append(alpha @ solve_triangular(factor, shifted, lower=True))
         return float(ends[0] - ends[1]) / (2 * h)
 
-    found = {
-        name: Sensitivity(derivative(i, name, 1, 0), derivative(i, name, 0, 1))
-        if np.isfinite(x[name].std) and name not in x.fields
-        else Sensitivity(np.nan, np.nan)
-        for i, name in enumerate(x)
-    }
-    return ByVariable(found)
+    def of(index: int, name: str) -> Sensitivity:
+        if not np.isfinite(x[name].std):
+            return Sensitivity(np.nan, np.nan)
+        by = partial(_field_derivative, result, x) if name in x.fields else partial(derivative, index)
+        return Sensitivity(by(name, 1, 0), by(name, 0, 1))
+
+    return ByVariable({name: of(index, name) for index, name in enumerate(x)})
+
+
+def _field_derivative(result: FormResult, x: RandomVector, name: str, by_mean: float, by_std: float) -> float:
+    """From what the moment does at constant u to the points that the margin reads."""
+    if name not in result.field_sensitivities:
+        return np.nan
+    field, point = x.fields[name], result.design_points[0]
+    u, h, ends = np.array(point.u), _STEP * field.std, []
+    is_plain = np.array([other not in x.fields for other in x])
+    by_plain = -x.by_own_normals(point.direction)[: len(x)] * is_plain
+    for side in (h, -h):
+        try:
+            moved = x.replace(
+                {name: field.with_moments(field.mean + side * by_mean, field.std + side * by_std)}
+            )
+        except ValueError:  # a measurement or a correlation that was only just possible
+            return np.nan
+        values, change = moved.to_physical(u), by_plain @ moved.cholesky @ u[: len(x)]
+        for other, item in result.field_sensitivities.items():
+            depths = x.fields[other].depths  # A model's surface need not lie at y = 0.
+            places, own = (item.x, item.y, np.clip(-item.y, *depths) if depths else None), point.values[other]
+            stretch = (own.shifted(_STEP)(*places) - own.shifted(-_STEP)(*places)) / (2 * _STEP)
+            steps = (values[other](*places) - own(*places)) / np.where(stretch > 0, stretch, np.inf)
+            change += item.by_normal[0] @ steps / point.slope
+        ends.append(change)
+    return float(ends[0] - ends[1]) / (2 * h)

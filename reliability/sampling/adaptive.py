@@ -7,6 +7,7 @@ from concurrent.futures import Executor
 import numpy as np
 
 from .. import checks
+from ..approximation.form_result import FormResult
 from ..evaluation import Evaluator, LimitState, OnFailure, System
 from ..result import ProgressCallback, Result
 from ..variables.distribution import Array
@@ -27,6 +28,7 @@ def adaptive_sampling(
     x: RandomVector,
     *,
     samples_per_level: int | None = None,
+    form_result: FormResult | None = None,
     target_cov: float | None = None,
     max_calls: int | None = None,
     seed: int | None = None,
@@ -46,6 +48,7 @@ def adaptive_sampling(
         g: The limit state. It takes the variables by name and returns one margin or several; g <= 0 fails.
         x: The random variables.
         samples_per_level: 600 and 15 per variable by default, or a sixth of a smaller `max_calls`.
+        form_result: With fields, an earlier result of `form`, to save its calls. Otherwise it has no effect.
         target_cov: The CoV of pf to stop at. Without it, a given `max_calls` is spent in full; with neither,
             the run stops when the standard error of beta is 0.02.
         max_calls: The most calls of g; 100,000 by default.
@@ -61,15 +64,17 @@ def adaptive_sampling(
     """
     evaluator = Evaluator(g, x, "adaptive_sampling", system, vectorized, executor, progress, on_failure)
     run = Run(evaluator, seed, target_cov, max_calls)
-    return run.result(adaptive_estimate(run, samples_per_level))
+    return run.result(adaptive_estimate(run, samples_per_level, form_result))
 
 
-def adaptive_estimate(run: Run, samples_per_level: int | None = None) -> Estimate:
+def adaptive_estimate(
+    run: Run, samples_per_level: int | None = None, form_result: FormResult | None = None
+) -> Estimate:
     evaluator = run.evaluator
     if samples_per_level is not None:
         checks.count("samples_per_level", samples_per_level, 20)
     if evaluator.has_terms:
-        reduce_to_modes(run)
+        reduce_to_modes(run, form_result)
     if samples_per_level is None:
         samples_per_level = max(min(600 + 15 * run.dimension, evaluator.remaining // 6), 20)
     size = int(samples_per_level)

@@ -6,6 +6,7 @@ from concurrent.futures import Executor
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
+from ..approximation.form_result import FormResult
 from ..approximation.planes import unit_vectors
 from ..evaluation import Evaluator, LimitState, OnFailure, System
 from ..result import ProgressCallback, Result
@@ -27,6 +28,7 @@ def directional_sampling(
     g: LimitState,
     x: RandomVector,
     *,
+    form_result: FormResult | None = None,
     target_cov: float | None = None,
     max_calls: int | None = None,
     seed: int | None = None,
@@ -45,6 +47,7 @@ def directional_sampling(
     Args:
         g: The limit state. It takes the variables by name and returns one margin or several; g <= 0 fails.
         x: The random variables.
+        form_result: With fields, an earlier result of `form`, to save its calls. Otherwise it has no effect.
         target_cov: The CoV of pf to stop at. Without it, a given `max_calls` is spent in full; with neither,
             the run stops when the standard error of beta is 0.02.
         max_calls: The most calls of g; a million by default.
@@ -61,7 +64,7 @@ def directional_sampling(
     evaluator = Evaluator(g, x, "directional_sampling", system, vectorized, executor, progress, on_failure)
     run = Run(evaluator, seed, target_cov, max_calls, default_calls=1_000_000)
     if evaluator.has_terms:
-        reduce_to_modes(run)
+        reduce_to_modes(run, form_result)
     rays = Rays(run)
     terms, failed, misjudged = np.empty(0), np.empty(0), 0.0
     estimate, step = UNKNOWN, FINE if evaluator.max_calls >= _FINE_BUDGET else COARSE

@@ -88,9 +88,9 @@ def failure_modes(run: Run, given: FormResult | None, search: Search) -> FormRes
     return replace(first_order, modes=tuple(map(tuple, with_missed_modes(run, first_order).tolist())))
 
 
-def reduce_to_modes(run: Run) -> None:
+def reduce_to_modes(run: Run, given: FormResult | None) -> None:
     """Confine a method that needs no design point to the directions in which fields lead to failure."""
-    if not (first_order := failure_modes(run, None, "local")):
+    if not (first_order := failure_modes(run, given, "local")):
         run.warnings.append(
             "FORM found no design point, so the method adapts to the fields' averages alone. Check the "
             "result with subset_simulation."

@@ -9,7 +9,7 @@ def refuse_fields(evaluator: Evaluator) -> None:
         x = evaluator.x
         names = ", ".join(name for name in x.fields if len(x.axes(name)) > 1)
         raise ValueError(
-            f"{evaluator.method} fits a surrogate in every variable, and cannot do so in the {x.dimension} "
+            f"The method fits a surrogate in every variable, and cannot do so in the {x.dimension} "
             f"that come with the random field {names}. Use form, line_sampling, importance_sampling or "
             "subset_simulation."
         )

@@ -140,7 +140,7 @@ class Boreholes:
     def _refuse(self, which: Sequence[np.intp]) -> None:
         raise ValueError(
             f"The measurements {' and '.join(map(self._label, which))} are at odds with each other: the "
-            "field cannot change so much between them. Correct them, give them a larger std, or shorten "
+            "field cannot change so much between them. Correct them, give them a larger error, or shorten "
             "theta."
         )
 

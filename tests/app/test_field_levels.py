@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from calotte.app import Study
+from calotte.app import Study, design
 from calotte.app.analysis.flow import analyse
 from calotte.coupling import Model, Response
 from calotte.coupling.model import Refinement
@@ -194,3 +194,19 @@ def test_the_scatter_of_lines_leaves_no_series_system_safer_than_its_part(seed):
     ).run()
     assert result["either"].beta <= result["sinks"].beta
     assert not any("cannot be safer" in text for text in result["either"].warnings)
+
+
+@pytest.mark.parametrize("method", ["adaptive_sampling", "directional_sampling"])
+def test_a_method_that_needs_a_design_point_for_fields_gets_it_by_the_adjoint(method):
+    state = study(Layer(limit(4.0)), method=method, max_calls=500, collapse=False).run()["sinks"]
+    assert state.first_order_beta > BETA + 0.3
+    assert state.beta == pytest.approx(BETA, abs=0.75 * np.ptp(state.result.beta_interval))  # 3 sigma
+    assert not any("no design point" in text for text in state.warnings)
+
+
+def test_a_design_ends_within_the_scatter_of_the_correction_on_its_safe_side():
+    sized = design(study(Layer(limit(4.0)), collapse=False), "q", (0.8, 1.2), target=BETA)
+    state = sized["sinks"]
+    assert 0 <= state.beta - BETA <= 2.1 * state.result.correction_error
+    assert sized.design.value == pytest.approx(1, abs=0.012)
+    assert len(sized.design.trials["q"]) <= 5

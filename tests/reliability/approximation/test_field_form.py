@@ -432,6 +432,32 @@ def test_the_sensitivity_to_a_plain_variable_is_that_of_the_first_order_index():
     assert found["S"].mean == pytest.approx((ends[1] - ends[0]) / 0.02, rel=0.01)
 
 
+@pytest.mark.parametrize("trend", [False, True])
+def test_the_sensitivity_to_a_field_is_that_of_a_search_with_other_moments(trend):
+    def marginal(depth):
+        return Lognormal(mean=1 + depth / 20, cov=0.3)
+
+    places, weights, *_, theta, domain = layer(4, points=20)
+    field = RandomField(
+        marginal if trend else marginal(10), theta=theta, domain=domain, measurements=[(0, -5, 1.0, 0.1)]
+    )
+    x = RandomVector({"E": field, "S": Lognormal(mean=1, cov=0.1)}, {("E", "S"): -0.4})
+    g, options = (
+        Sums(places, weights, [1.0], -1).plain,
+        {"correction": False, "tolerance": 1e-7, "vectorized": True},
+    )
+
+    def slope(by_mean, by_std):
+        fields = [
+            field.with_moments(field.mean + h * by_mean, field.std + h * by_std) for h in (-0.005, 0.005)
+        ]
+        low, high = (form(g, x.replace({"E": moved}), **options).beta for moved in fields)
+        return (high - low) / 0.01
+
+    found = sensitivities(form(g, x, **options), x)["E"]
+    assert (found.mean, found.std) == pytest.approx((slope(1, 0), slope(0, 1)), rel=0.01)
+
+
 def test_beta_against_theta_is_exact_for_a_linear_margin():
     g, x, _ = linear([3.0], (math.inf, 2), layer)
     factors = [0.5, 1, 4, math.inf]
