@@ -188,6 +188,14 @@ class SpatialModel(Protocol):
         """Returns the depth of points in m, which is negative above the ground."""
 
 
+@runtime_checkable
+class AveragingModel(Protocol):
+    """A `SpatialModel` that resolves some of its numbers less finely than at its integration points."""
+
+    def averaging(self, path: str) -> float:
+        """Returns how many times as far apart those points count for the number at this path."""
+
+
 @dataclass(frozen=True)
 class StudyContext:
     """What the study around a model knows.

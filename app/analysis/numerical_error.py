@@ -80,8 +80,8 @@ def _with_fields(error: NumericalError, form: FormResult, study: StudyDefinition
     if shares.get(ROUGHNESS, 0.0) > LARGE_SHARE and not any(MESH_WARNING in text for text in form.warnings):
         warnings.append(
             f"{MESH_WARNING} {max(rough, key=lambda name: rough[name])}: it misses what varies within its "
-            f"elements. That may put beta off by {shares[ROUGHNESS]:.2f}, as a rule to the unsafe side. "
-            "Refine the mesh."
+            "elements, so the ground seems stiffer, stronger or more permeable than it is. That may put "
+            f"beta off by {shares[ROUGHNESS]:.2f}. Refine the mesh."
         )
     return NumericalError({**error.shares, **shares}, tuple(warnings))
 

@@ -12,7 +12,7 @@ from contextlib import suppress
 import numpy as np
 
 from ...coupling.errors import InputError
-from ...coupling.model import Values
+from ...coupling.model import AveragingModel, Values
 from ...coupling.varying import Places, evaluate, realisations, value_at, with_field_shifted
 from ...models.spec import Spec
 from ...reliability import FieldSensitivity, FormResult, RandomField
@@ -32,8 +32,10 @@ def roughness_errors(study: StudyDefinition, form: FormResult) -> dict[str, floa
     values, slope, found = study.values_at(form.design_point), form.design_points[0].slope, {}
     for name, item in form.field_sensitivities.items():
         if item.areas is not None and len(study.variables.axes(name)) > 1:
-            lost = item.by_normal[0] @ _within_elements(study.variables.fields[name], np.sqrt(item.areas))
-            found[name] = _SAFETY * abs(float(lost)) * _contrast(study, values, name, item) / 2 / slope
+            path, contrast = _leading_number(study, values, name, item)
+            factor = study.model.averaging(path) if isinstance(study.model, AveragingModel) else 1.0
+            shares = _within_elements(study.variables.fields[name], factor * np.sqrt(item.areas))
+            found[name] = _SAFETY * abs(float(item.by_normal[0] @ shares)) * contrast / 2 / slope
     return found
 
 
@@ -45,23 +47,25 @@ def _within_elements(field: RandomField, spacings: np.ndarray) -> np.ndarray:
     return 1 - np.interp(spacings, nodes, resolved)
 
 
-def _contrast(study: StudyDefinition, values: Values, name: str, item: FieldSensitivity) -> float:
-    """The CoV that the field gives the model's numbers, of which it may be the logarithm, say.
+def _leading_number(
+    study: StudyDefinition, values: Values, name: str, item: FieldSensitivity
+) -> tuple[str, float]:
+    """The path of the model's number that is most like the field, and the CoV that it has from that.
 
-    Of several numbers, that most like the field counts. The others, such as psi = phi - 30, only follow it.
+    The field may be its logarithm, say. Other numbers, such as psi = phi - 30, only follow it.
     """
     own = float(np.fmin(study.variables.fields[name].cov, _MOST_CONTRAST))
     if not (isinstance(study.model, Spec) and (depth := depth_function(study, values))):
-        return own
+        return "", own
     shares = np.cumsum(np.abs(item.by_normal[0]))
     picks = np.searchsorted(shares, shares[-1] * (np.arange(_PLACES) + 0.5) / _PLACES)
     places = Places(item.x[picks], item.y[picks], depth(item.x[picks], item.y[picks]))
-    ends, contrasts = [with_field_shifted(values, name, step) for step in (-1.0, 1.0)], []
-    for formula in (text.formula for text in study.model.expressions().values()):
+    ends, contrasts = [with_field_shifted(values, name, step) for step in (-1.0, 1.0)], {}
+    for path, text in study.model.expressions().items():
         # Some of the places may lie in another layer, where this formula need not hold.
         with suppress(InputError), np.errstate(all="ignore"):
-            if name in realisations(evaluate(formula, values)):
-                low, high = (value_at(evaluate(formula, end), places) for end in ends)
-                contrasts.append(float(np.nansum(np.abs(high - low)) / np.nansum(np.abs(high + low))))
-    usable = [min(contrast, _MOST_CONTRAST) for contrast in contrasts if contrast > 0]
-    return min(usable, key=lambda contrast: abs(math.log(contrast / own)), default=own)
+            if name in realisations(evaluate(text.formula, values)):
+                low, high = (value_at(evaluate(text.formula, end), places) for end in ends)
+                contrasts[path] = float(np.nansum(np.abs(high - low)) / np.nansum(np.abs(high + low)))
+    usable = [(path, min(contrast, _MOST_CONTRAST)) for path, contrast in contrasts.items() if contrast > 0]
+    return min(usable, key=lambda pair: abs(math.log(pair[1] / own)), default=("", own))

@@ -204,6 +204,8 @@ class TunnelSearch:
         self, centre: Values, combinations: Sequence[Combination], fields: Sequence[str], threads: int = 1
     ) -> dict[str, FieldSensitivity] | None:
         base = self._analysed(centre)
+        if base.site.mirror:
+            return None
         with _as_model_failure():
             try:
                 seeds = Seeds(base, self.model.site, combinations)

@@ -29,6 +29,10 @@ from .setup.strata import Strata, enclosing, strata
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# The excess pressure is linear, so an element passes water by its mean permeability. Across strata that errs
+# by all the variance within it, 2 h / (3 theta): nine times what a linear strain misses of a stiffness.
+_FLOW_AVERAGING = 9.0
+
 
 class TunnelSection(SectionInput):
     """A plane-strain model of staged excavation. Any number may be a formula of the variables.
@@ -105,6 +109,17 @@ class TunnelSection(SectionInput):
             How far each point lies below the surface at its x, in m; negative above the ground.
         """
         return self._strata(means).depth(np.asarray(x, float), np.asarray(y, float))
+
+    def averaging(self, path: str) -> float:
+        """How coarsely the mesh resolves a number that is a random field.
+
+        Args:
+            path: Of the number, such as "layers[0].E".
+
+        Returns:
+            How many times as far apart the integration points count for it.
+        """
+        return _FLOW_AVERAGING if self.consolidates and path.endswith("permeability") else 1.0
 
     def _strata(self, means: Values) -> Strata:
         """Only the geometry is resolved, so the fields need not exist yet."""

@@ -63,12 +63,15 @@ def beta_against_theta(result: FormResult, x: RandomVector, factors: Sequence[fl
 
 
 def discretisation_shift(result: FormResult, x: RandomVector) -> float:
-    """How far beta would move with the exact fields; NaN without `field_sensitivities`."""
-    if not (result.converged and result.field_sensitivities):
+    """How far beta would move with the exact fields; without `field_sensitivities`, about the most."""
+    if not (result.converged and x.fields):
         return math.nan
-    gradient = _gradient(result)[None]
+    gradient = _gradient(result)
     variance = float(np.sum(gradient**2))
-    more = float(x.discretisation_error(result.field_sensitivities, gradient)[0])
+    if result.field_sensitivities:
+        more = float(x.discretisation_error(result.field_sensitivities, gradient[None])[0])
+    else:
+        more = x.unresolved_variance(gradient)
     return abs(result.first_order_beta * more) / (2 * variance) if variance else math.nan
 
 

@@ -96,7 +96,7 @@ class FormResult(Result):
         correction_converged: False if the runs were spent before that error was small. No target is then met.
         correction_lines: The number of lines behind the correction.
         discretisation_error: How far a corrected beta would move with the exact fields in place of their
-            series; NaN without `field_sensitivities`.
+            series. Without `field_sensitivities` it is a cautious estimate.
         field_sensitivities: By field, the derivatives of the governing margin at the design point, as one
             row. Empty where the terms were differenced one by one.
         tangents: What a correction that is still to come starts from.

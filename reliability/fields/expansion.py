@@ -43,7 +43,7 @@ class Expansion:
             if structure.is_uniform:
                 amplitudes, average, moved = np.ones(1), np.ones(1), 0.0
             else:
-                variances, moved = _variances(structure, across, down)
+                variances, _, moved = _variances(structure, across, down)
                 amplitudes = np.sqrt(variances)[np.ix_(across.of_terms, down.of_terms)].ravel()
                 sides = [w.averages(*side) for w, side in zip(self.waves, structure.domain, strict=True)]
                 average = amplitudes * np.outer(*sides).ravel()
@@ -102,6 +102,14 @@ class Expansion:
             terms[rows] = self._reflected(by_row * self._amplitudes[field])
         return terms
 
+    def from_moved(self, field: int, by_terms: Array) -> float:
+        """The variance of by_terms . terms that comes from what was moved to longer waves."""
+        if self.terms[field] == 1:
+            return self.unresolved[field] * float(by_terms[0]) ** 2
+        across, down = self.waves
+        shares = _variances(self.structures[field], across, down)[1][np.ix_(across.of_terms, down.of_terms)]
+        return float(np.square(self._reflected(by_terms[None])[0]) @ shares.ravel())
+
     def _batches(self, rows: int, field: int) -> list[slice]:
         size = max(_NUMBERS_AT_ONCE // self.terms[field], 1)
         return [slice(first, first + size) for first in range(0, rows, size)]
@@ -129,8 +137,8 @@ def _swapped(values: Array, middle: int) -> Array:
     return values.reshape(len(values), middle, -1).transpose(1, 0, 2).reshape(middle, -1)
 
 
-def _variances(structure: Structure, across: Waves, down: Waves) -> tuple[Array, float]:
-    """The variance at each pair of wavenumbers, and the share that lay beyond the cutoffs."""
+def _variances(structure: Structure, across: Waves, down: Waves) -> tuple[Array, Array, float]:
+    """The variance at each pair of wavenumbers; and the share from beyond the cutoffs, of each and of all."""
 
     def scaled(waves: Waves, axis: int) -> tuple[Array, Array, float, Array]:
         if not structure.varies(axis):
@@ -142,10 +150,14 @@ def _variances(structure: Structure, across: Waves, down: Waves) -> tuple[Array,
 
     model = MODELS[structure.model]
     (a, width_a, end_a, rest_a), (b, width_b, end_b, rest_b) = scaled(across, 0), scaled(down, 1)
-    variances = model.spectrum(a[:, None], b) * np.outer(width_a, width_b)
-    variances += np.outer(model.strip(a, end_b) * width_a, rest_b)
-    variances += np.outer(rest_a, model.strip(b, end_a) * width_b)
-    variances += model.corner(end_a, end_b) * np.outer(rest_a, rest_b)
+    parts = (
+        model.spectrum(a[:, None], b) * np.outer(width_a, width_b),
+        np.outer(model.strip(a, end_b) * width_a, rest_b),
+        np.outer(rest_a, model.strip(b, end_a) * width_b),
+        model.corner(end_a, end_b) * np.outer(rest_a, rest_b),
+    )
+    variances = parts[0] + parts[1] + parts[2] + parts[3]
+    own = parts[2 if not structure.varies(0) else 1 if not structure.varies(1) else 0]
     ends = [end for axis, end in enumerate((end_a, end_b)) if structure.varies(axis)]
     moved = sum(model.corner(end, 0.0) for end in ends) - (model.corner(*ends) if len(ends) == 2 else 0.0)
-    return variances / variances.sum(), moved
+    return variances / variances.sum(), (variances - own) / variances.clip(1e-300), moved

@@ -33,6 +33,11 @@ class Realisation(ABC):
     def digest(self) -> str:
         """Text that is the same for two realisations only if they have the same values."""
 
+    @property
+    def is_uniform(self) -> bool:
+        """Whether one number stands behind all its points, as with a theta of inf. It may have a trend."""
+        return False
+
     def summary(self) -> dict[str, float]:
         """A few numbers that stand for it in a stored result.
 

@@ -162,6 +162,12 @@ class FieldSet:
             "unresolved_variance": group.expansion.unresolved[k],
         }
 
+    def from_moved(self, by_z: Array) -> float:
+        parts = (
+            group.expansion.from_moved(k, by_z[self.axes(name)]) for name, (group, k) in self._members.items()
+        )
+        return sum(parts)
+
     def is_conditioned(self, name: str) -> bool:
         return name in self._members and bool(self._members[name][0].measured)
 

@@ -107,6 +107,12 @@ class _Described(_Function, Realisation):
     @abstractmethod
     def source(self) -> tuple[FieldGroup, int]: ...
 
+    @property
+    def is_uniform(self) -> bool:
+        group, member = self.source
+        # Measurements of a correlated field might leave their pattern in this one.
+        return all(group.expansion.terms[k] == 1 for k in (member, *group.measured))
+
     def summary(self) -> dict[str, float]:
         group, member = self.source
         field = group.fields[member]

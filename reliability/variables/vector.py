@@ -310,6 +310,18 @@ class RandomVector(Mapping[str, Distribution]):
             self._fields, sensitivities, plain
         )
 
+    def unresolved_variance(self, gradient: ArrayLike) -> float:
+        """What stands in for `discretisation_error` where only the derivatives by the terms are known.
+
+        Args:
+            gradient: Of one margin by u, (dimension,).
+
+        Returns:
+            The margin's variance that comes from waves too short to keep, and acts through longer ones. An
+            average errs by about that much, and a value at a point by less.
+        """
+        return self._fields.from_moved(self.by_own_normals(np.asarray(gradient, float)))
+
     def _by_plain(self, gradient: ArrayLike | None) -> Array:
         """The derivatives by z of the plain variables alone, (margins, names)."""
         if gradient is None:

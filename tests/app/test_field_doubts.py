@@ -5,9 +5,10 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy.linalg import eigh_tridiagonal
 from scipy.special import ndtr
 
-from calotte.app import Study
+from calotte.app import Study, load_study
 from calotte.reliability import ModelFailure, Normal, RandomField, RandomVector, form, sorm
 
 LOG_STD = math.log1p(0.5**2) ** 0.5
@@ -44,6 +45,37 @@ def test_the_numerical_error_covers_what_a_field_does_within_elements():
     logarithm = {"distribution": "normal", "mean": math.log(20) - LOG_STD**2 / 2, "std": LOG_STD}
     same = layer(1, limit, logarithm, "exp(X) * MPa", correction=False)["sinks"]
     assert same.error_sources["fields within elements"] == pytest.approx(share, rel=0.02)
+
+
+def test_the_numerical_error_covers_a_permeability_that_varies_within_elements():
+    """The reference is a chain of 40 cells, solved by its eigenvectors."""
+    depths, degrees = (np.arange(40) + 0.5) / 2, []
+    factor = np.linalg.cholesky(np.exp(-2 * np.abs(depths[:, None] - depths) / 4))
+    spread = math.log1p(0.8**2) ** 0.5
+    for z in np.random.default_rng(1).standard_normal((3000, 40)) @ factor.T:
+        c = 1e-8 * np.exp(spread * z - spread**2 / 2) * 2e4 / 9.81 / 0.5**2 * 86400 * 60
+        between = 2 / (1 / c[1:] + 1 / c[:-1])
+        rates, modes = eigh_tridiagonal(np.r_[2 * c[0], between] + np.r_[between, 0], -between)
+        degrees.append(1 - modes.sum(axis=0) ** 2 @ np.exp(-rates) / 40)
+    clay = {"thickness": 20, "material": "elastic", "gamma": 20, "E": 2e4, "nu": 0, "drainage": "undrained"}
+    model = {"kind": "tunnel", "width": 20, "layers": [clay | {"permeability": "k", "nu_u": 0.4999}]}
+    model["stages"] = [{"name": "fill", "surcharge": 100}, {"name": "wait", "consolidate": 60}]
+    state = Study(
+        variables={
+            "k": {"distribution": "lognormal", "mean": 1e-8, "cov": 0.8, "field": {"theta": [math.inf, 4]}}
+        },
+        model=model | {"mesh": {"size": 2}},
+        limit_states={"sinks": f"{0.1 * np.quantile(degrees, ndtr(1.5))} - surface.settlement"},
+        analysis={"workers": 1},
+    ).run()["sinks"]
+    assert state.numerical_error / 3 < 1.5 - state.beta < state.numerical_error
+
+
+def test_a_half_model_takes_a_field_whose_theta_is_infinite(small_tunnel):
+    changes = {"model.buildings": [], "model.symmetric": True, "analysis.numerical_error": False}
+    plain = load_study(small_tunnel, changes | {"limit_states": {"sinks": "0.006 - surface.settlement"}})
+    uniform = plain.changed({"variables.E.field.theta": math.inf})
+    assert uniform.run(workers=1)["sinks"].beta == pytest.approx(plain.run(workers=1)["sinks"].beta, abs=1e-4)
 
 
 DEPTHS = -(np.arange(50) + 0.5) / 2.5

@@ -6,7 +6,7 @@ from math import cos, radians, sin
 import numpy as np
 
 from ....coupling.errors import InputError
-from ....coupling.varying import Places
+from ....coupling.varying import Places, realisations
 from ...spec import inside
 from ...spec.bounds import where
 from ...spec.varying import varying_numbers
@@ -56,12 +56,12 @@ def _in_range(layer: Layer, probes: Places) -> None:
 
 
 def refuse_fields(section: SectionInput) -> None:
-    """For a half model."""
+    """For a half model, which has no adjoint even for a field that is symmetric."""
     for index, layer in enumerate(section.layers):
         for path, number in varying_numbers(layer).items():
-            if number.fields:
-                cause = f'the random field "{number.fields[0]}" differs between its sides'
-                raise refusal(section, cause, "Use a variable without a field", f"layers[{index}].{path}")
+            if uneven := [name for name, field in realisations(number).items() if not field.is_uniform]:
+                cause = f'the random field "{uneven[0]}" needs the whole section'
+                raise refusal(section, cause, "Give it a theta of inf", f"layers[{index}].{path}")
 
 
 def _check_varying(layer: Layer, probes: Places, section: SectionInput, stress: float) -> None:

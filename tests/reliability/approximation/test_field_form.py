@@ -484,6 +484,18 @@ def test_the_error_of_few_terms_is_estimated(terms):
     assert any("too few terms" in text for text in result.warnings) == (abs(result.beta - 3) > 0.06)
 
 
+@pytest.mark.parametrize(
+    ("theta", "terms"), [((4, 1), 60), ((4, 1), 200), ((math.inf, 1), 9), ((math.inf, 1), 41)]
+)
+def test_the_error_of_few_terms_is_covered_where_they_are_differenced(theta, terms):
+    g, x, _ = (
+        linear([3.0, 9.0], theta, terms=terms) if theta[0] == 4 else linear([3.0], theta, layer, terms=terms)
+    )
+    result = form(g, x, gradient="differences")
+    assert not result.field_sensitivities
+    assert 0.7 * abs(result.beta - 3) - 0.01 < result.discretisation_error < 3 * abs(result.beta - 3) + 0.03
+
+
 @pytest.mark.parametrize(("area", "warns"), [(0.5, False), (2.0, True)])
 def test_a_mesh_that_is_too_coarse_for_theta_gets_a_warning(area, warns):
     g, x, _ = linear([3.0, 3.0])
