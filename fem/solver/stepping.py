@@ -173,7 +173,7 @@ class _Stepper:
             raise Collapse(self.stage.name, 1.0, self._when(step) + reason)
 
     def _take(self, steps: list[Step], like: StageStart | None) -> None:
-        todo, shortest = steps[::-1], (steps[-1].end - steps[-1].start) / 2**_MAX_CUTS
+        todo, shortest = steps[::-1], min(step.end - step.start for step in steps) / 2**_MAX_CUTS
         gain = 1.0  # of the last step's increment over the earlier analysis's
         while todo:
             step = todo.pop()

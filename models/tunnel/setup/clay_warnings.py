@@ -11,7 +11,6 @@ from ....fem.materials.base import STATE_WIDTH
 from ....fem.materials.undrained import undrained_strength
 from ..inputs.ground import Layer
 from ..inputs.section import SectionInput
-from ..inputs.staging import FULL
 from .at_rest import effective_stress
 from .clock import load_steps
 from .overburden import Overburden
@@ -39,7 +38,6 @@ def clay_warnings(section: SectionInput, sequence: Sequence, site: Site) -> Iter
     if not any(layer.is_undrained or layer.su is not None for layer in section.layers):
         return
     yield from islice(_sealed_faces(section, sequence, site), 1)
-    yield from islice(_relaxed_under_water(section, sequence, site), 1)
     at_means = section.model_copy(update={"layers": site.layers_at_means})
     for index, name in enumerate(section.layer_names):
         layer, start = typical_layer(at_means, index), f'layers[{index}], "{name}",'
@@ -58,25 +56,6 @@ def _sealed_faces(section: SectionInput, sequence: Sequence, site: Site) -> Iter
             yield (
                 f'Stage "{stage.name}" consolidates with an unlined face that lets no water through, since '
                 "the tunnel is watertight. For a face that is open to the air, set water.drained = true."
-            )
-
-
-def _relaxed_under_water(section: SectionInput, sequence: Sequence, site: Site) -> Iterator[str]:
-    """A relaxed face changes from total to effective stress, which a short time would not suggest."""
-    first = next((i for i, stage in enumerate(sequence.stages) if stage.consolidate is not None), None)
-    if first is None or section.water is None or (stage := sequence.stages[first]).consolidate == FULL:
-        return
-    for soil in site.soils:
-        share = sequence.relaxing[first].get(soil.part or "")
-        if share is None or not section.layers[soil.layer].is_undrained:
-            continue
-        change = share if section.faces_drain else 1 - share
-        if change and site.mesh.nodes[site.mesh.region(soil.name), 1].min() < -section.water.depth:
-            yield (
-                f'Stage "{stage.name}" consolidates while "{soil.part}" is relaxed. From then on its share '
-                f"is one of effective stress, so its face {'loses' if section.faces_drain else 'regains'} "
-                f"{change:.0%} of the water pressure at once, however short the time. To avoid that, "
-                "excavate it first, and hold it by support_pressure or a lining."
             )
 
 

@@ -13,6 +13,7 @@ from ....fem.elements.base import sample
 from ....fem.mesh import Flags, Floats
 from ....fem.symmetry import halved
 from ..inputs.section import SectionInput
+from ..inputs.staging import FULL
 from .at_rest import rest_ratio
 from .bolts import bolt_part, bolt_rows
 from .clock import load_steps, period_days, period_ends, period_name
@@ -216,10 +217,10 @@ class _Builder:
     def _hold_water_back(self) -> None:
         """Relaxation releases effective stress alone. The water's pressure waits for the lining.
 
-        Until it consolidates, undrained ground releases total stress, as its water acts with the skeleton.
+        Undrained ground releases total stress, until full consolidation has made it drained ground.
         """
         for index, relaxing in enumerate(self.sequence.relaxing):
-            has_flowed = any(stage.consolidate is not None for stage in self.sequence.stages[: index + 1])
+            is_drained = any(stage.consolidate == FULL for stage in self.sequence.stages[: index + 1])
             for part, share in relaxing.items():
                 face = f"face:{part}:{index}"
                 last_solid = max(
@@ -231,7 +232,7 @@ class _Builder:
                     within = np.where(
                         is_undrained, self.in_layers["undrained"][last_solid].along(face), within
                     )
-                pressure = (self.water[index].along(face) - share * within) * (has_flowed | ~is_undrained)
+                pressure = (self.water[index].along(face) - share * within) * (is_drained | ~is_undrained)
                 self.schedule.add(fem.Pressure(f"water on {face}", face, pressure), index, index + 1)
 
     def _undrained_sides(self, part: str, face: str) -> Flags:

@@ -344,3 +344,20 @@ def test_the_short_term_of_a_clay_with_su_does_not_depend_on_the_water_table(wat
     dry, wet = (tunnel(layer, **tables, water=each).prepare({}).solve({}).outputs for each in (None, water))
     assert dry["tunnel.volume_loss"] > 0.03
     assert wet["tunnel.volume_loss"] == pytest.approx(dry["tunnel.volume_loss"], rel=1e-3)
+
+
+@pytest.mark.parametrize("drained", [False, True])
+def test_a_relaxed_face_under_water_keeps_its_support_while_it_waits(drained):
+    tables = {"lining": None, "water": {"depth": 1, "drained": drained}}
+    relax = {"name": "relax", "relax": {"tunnel": 0.5}}
+
+    def loss(layer, *later):
+        return (
+            tunnel(layer, **tables, stages=[relax, *later])
+            .prepare({})
+            .solve({})
+            .outputs["tunnel.volume_loss"]
+        )
+
+    assert loss(CLAY, WAIT | {"consolidate": 1e-3}) == pytest.approx(loss(CLAY), rel=0.05)
+    assert loss(CLAY, WAIT) == pytest.approx(loss(DRAINED), rel=0.01)

@@ -231,16 +231,3 @@ def test_an_unlined_face_drains_unless_the_tunnel_is_watertight(water, is_sealed
     response = solved(SU | K, stages, **tables)
     assert any("lets no water through" in text for text in response.warnings) == is_sealed
     assert (abs(response.detail.excess_pressure_at(2.501, -8.5)) > 10) == is_sealed
-
-
-@pytest.mark.parametrize(
-    ("water", "words"),
-    [({"depth": 1}, "regains 30%"), ({"depth": 1, "drained": True}, "loses 70%"), (None, "")],
-)
-def test_a_relaxed_face_that_consolidates_under_water_is_told_of_its_jump(water, words):
-    tables = TUNNEL | {"lining": None, "excavation": None, "water": water}
-    stages = [{"name": "dig", "relax": {"tunnel": 0.7}}, WAIT | {"consolidate": 1e-3}]
-    response = solved(SU | K, stages, **tables)
-    before, after = (response.outputs[f"tunnel.closure_vertical{end}"] for end in (".short_term", ""))
-    assert (abs(after / before - 1) > 0.2) == bool(words)
-    assert [words in text for text in response.warnings if "is relaxed" in text] == [True] * bool(words)
