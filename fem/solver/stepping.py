@@ -158,8 +158,8 @@ class _Stepper:
             if following:
                 growth = min(following.days / step.days, _LARGEST_GROWTH) ** 0.5
                 self.rate = self.rate * growth * (step.end - step.start) / (following.end - following.start)
-                # Within an interval the states are only of first order.
-                if following.start >= later[0].start and following.days == following.implicit:
+                # Neither under part of a load, nor between the two stages of Alexander's scheme.
+                if following.start > 1 and following.days == following.implicit:
                     note_time(self.days)
         if self.stage.days < math.inf:
             note_time(self.stage.days)
