@@ -72,7 +72,8 @@ def form(
         probes: Calls spent on looking for a missed failure region; 9 by default, none through `g.nearby`.
             Unless it is 0, a few more check the curvature in many variables.
         correction: Whether beta is corrected where fields have more terms than one.
-        correction_calls: About the most calls for that; by default 30,000, or 300 on an expensive model.
+        correction_calls: About the most calls for that; by default 30,000, or 300 on an expensive model,
+            and 600 if it has a coarse level.
         seed: Turns the directions in which further searches start, and draws the lines of the correction.
         system: "series" fails where any margin does, "parallel" where all do.
         vectorized: Whether g takes arrays of samples.

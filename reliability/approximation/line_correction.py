@@ -41,7 +41,10 @@ class _Effort(NamedTuple):
 
 
 _COSTLY, _CHEAP = _Effort(0.03, 10, 300, 2**12), _Effort(0.015, 400, 30_000, 2**14)
-_THRIFTY_LINES, _THRIFTY_ERROR = 30, 0.04  # after so many lines, a model with a cheap level settles for this
+# A model with a cheap level settles for a larger error if it is reached within these numbers of lines. Where
+# it takes more, rare early roots make up much of pf, and the error is itself unsure and mostly too small.
+_THRIFTY_LINES, _THRIFTY_ERROR = range(30, 61), 0.04
+_CALLS_ON_LEVELS = 600  # most of them are cheap
 _SEVERAL_MODES = 0.05  # in beta; where other planes add this much, twice the lines are needed to meet them
 _USUAL_BETA = 4.5  # beyond it the standard error may grow as beta squared, since no target lies there
 _RANGE = -6.0, 25.0  # of beta; outside it the probabilities are lost to rounding
@@ -83,6 +86,8 @@ def corrected(
     is_costly = fine.evaluator.expensive or implements(g, SupportsFieldSensitivities)
     effort = _COSTLY if is_costly else _CHEAP
     levels = [fine] if coarse is None or coarse.result.tangents is None else [fine, coarse]
+    if is_costly and len(levels) > 1:
+        effort = effort._replace(calls=_CALLS_ON_LEVELS)
     if abs(result.beta - result.system_beta) > _SEVERAL_MODES:
         effort = effort._replace(lines=2 * effort.lines)
     before = [(level.evaluator.calls, Counter(level.evaluator.failure_counts)) for level in levels]
@@ -128,7 +133,7 @@ def _sample(lines: LineSample, pairs: LevelPairs | None, effort: _Effort, left: 
         )
         found = Index(index.beta + carried.beta, math.hypot(index.error, carried.error))
         is_settled = len(lines.roots) >= effort.lines
-        error = _THRIFTY_ERROR if pairs and lines.tried >= _THRIFTY_LINES else effort.error
+        error = _THRIFTY_ERROR if pairs and lines.tried in _THRIFTY_LINES else effort.error
         feared = index.error * (1 + _LUCK / max(len(lines.roots), 1))
         if is_settled and math.hypot(feared, carried.error) <= _wanted(found.beta, error):
             return found

@@ -154,11 +154,12 @@ def test_an_infinite_theta_gives_the_numbers_of_a_plain_variable():
 
 
 def test_the_lesser_of_two_equal_fields_is_searched_from_beside_their_tie():
-    one = RandomField(Lognormal(mean=1.2, cov=COV), theta=(math.inf, THETA), domain=((-1, 1), (-20, 0)))
+    one = RandomField(Lognormal(mean=1.05, cov=COV), theta=(math.inf, THETA), domain=((-1, 1), (-20, 0)))
     tied = study(more={"A": one, "B": one}, derived={"E": "min(A, B)"}, collapse=False)
     samples = tied.variables.sample(20_000, seed=1)
     stiffness = np.minimum(*(samples[name](0.0, -depths(80)) for name in "AB"))
     expected = np.mean(np.mean(1 / stiffness, axis=1) >= limit(BETA))
+    assert expected > 200 / 20_000  # enough failures to judge by
     assert ndtr(-tied.run()["sinks"].beta) == pytest.approx(expected, rel=0.3)
 
 
