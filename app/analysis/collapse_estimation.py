@@ -14,6 +14,7 @@ from ...coupling.model import Response, StagedModel
 from ...reliability import FormResult, ModelFailure, Result
 from ...reliability.approximation.collapse import REACH, find_collapse
 from ...reliability.approximation.collapse_levels import correct_collapse
+from ...reliability.approximation.field_bound import on_rough_ground
 from ...reliability.evaluation import Evaluator
 from .estimation import SURFACE_TOLERANCE, WARM_TOLERANCE, Estimate, Estimator, Verification
 from .kinks import kinked_inputs
@@ -32,7 +33,7 @@ class CollapseEstimator(Estimator):
         self.margins = CollapseMargins(self.margins.margin, self.margins.complete)
         standing = self.study.variables.means
         starts = [point for points in kinked_inputs(self.study).values() for point in points]
-        found = self._form = self._on_levels(
+        found = self._on_levels(
             lambda g: find_collapse(
                 self._evaluator(g),
                 standing=standing,
@@ -41,6 +42,9 @@ class CollapseEstimator(Estimator):
                 gradient=self._gradient,
             )
         )
+        if found.interval and self._has_terms:
+            found = on_rough_ground(found, self._evaluator(self._cold()), self.study.analysis.seed)
+        self._form = found
         if found.interval and (self.method == "form" or not found.warnings):
             # A bound is no design point, but it is an answer.
             kept = {key: vars(found)[key] for key in _BOUND_FIELDS}

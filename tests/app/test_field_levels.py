@@ -211,3 +211,18 @@ def test_a_design_ends_within_the_scatter_of_the_correction_on_its_safe_side():
     assert 0 <= state.beta - BETA <= 2.1 * state.result.correction_error
     assert sized.design.value == pytest.approx(1, abs=0.012)
     assert len(sized.design.trials["q"]) <= 5
+
+
+@pytest.mark.parametrize(("limit", "is_lowered"), [(3.3, True), (30.0, False)])
+def test_a_bound_on_collapse_holds_on_rough_ground_too(limit, is_lowered):
+    """80 nearly independent slices with a CoV of 1 settle by 2 on average, and by 1.41 at the medians."""
+    rough = RandomField(Lognormal(mean=1, cov=1), theta=(math.inf, 0.05))
+    model = Layer(limit)
+    state = study(model, more={"E": rough}, multilevel=False, correction=False, numerical_error=False).run()[
+        "collapse"
+    ]
+    assert math.isnan(state.beta)
+    assert any("a random realisation fell" in text for text in state.warnings) == is_lowered
+    # A lognormal law fits the sum, and understates its tail.
+    spread = math.log1p(1 / 80) ** 0.5
+    assert 2 < state.result.beta_interval[0] < math.log(limit / 2) / spread + spread / 2
