@@ -114,7 +114,7 @@ def part_accuracy(options):
         ),
         "plastic": (
             problems.plastic_tunnel(),
-            lambda: Samples(problems.plastic_tunnel(0.4), outputs).first(10_000),
+            lambda: Samples(problems.plastic_tunnel(0.4), outputs).first(5000),
         ),
     }
     for case, (problem, sample) in cases.items():
