@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy.special import ndtri
@@ -96,6 +97,23 @@ def slope(model, **mesh):
         bedrock=True,
     )
     return {"variables": {"su": field(23, 0.3, (40, 4), model)}, "model": section}
+
+
+def slip_circles(points=24):
+    """The same slope by the moments on a grid of circles, as Cho has it. Gives each one's factor from su."""
+    angles, places, levers = np.linspace(-1.5, 1.5, 601), [], []
+    for xc, yc, lowest in product(np.linspace(-3, 3, 7), np.linspace(1, 9, 5), np.linspace(-9.95, -3.5, 10)):
+        radius = yc - lowest
+        x, y = xc + radius * np.sin(angles), yc - radius * np.cos(angles)
+        heights = np.interp(x, [-5, 5], [0, -5]) - y
+        arc = angles[heights > 0]
+        moment = np.trapezoid(20 * heights.clip(0) * (xc - x), x)
+        if moment > 0 and np.abs(x[heights > 0]).max() <= 15:
+            middles = arc[0] + np.ptp(arc) * (np.arange(points) + 0.5) / points
+            places.append((xc + radius * np.sin(middles), yc - radius * np.cos(middles)))
+            levers.append(radius**2 * np.ptp(arc) / moment)
+    x, y = np.swapaxes(places, 0, 1)
+    return lambda su: np.array(levers) * su(x, y).mean(axis=-1)
 
 
 @dataclass

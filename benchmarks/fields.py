@@ -1,14 +1,16 @@
 """Random fields: what a study costs, and whether its default answer is right.
 
-scale      the example freising-fields in analyses, and with ten times the variables (1 minute)
-accuracy   FORM and its correction beside Monte Carlo, on a layer and two tunnels (10 minutes)
-slope      Cho's (2010) undrained slope, with both exponential models (5 minutes)
+scale      the example freising-fields in analyses, and with ten times the variables (1.5 minutes)
+accuracy   FORM and its correction beside Monte Carlo, on a layer and two tunnels (8 minutes)
+slope      Cho's (2010) undrained slope by finite elements, with both exponential models (9 minutes)
+circles    the same slope by slip circles, as it was published (half a minute)
 peer       OpenTURNS' Karhunen-Loeve expansion with subset simulation, on the elastic tunnel (2 minutes)
 
 All run on one core, and times are the processor's. Compile the kernels first, with any study.
 """
 
 import statistics
+import sys
 import tempfile
 from functools import cache
 from pathlib import Path
@@ -21,6 +23,7 @@ from harness import command_line, one_core, parse_with_parts, report
 from scipy.special import ndtr
 
 from calotte.app import Study, load_study
+from calotte.reliability import RandomVector, form
 
 TUNNEL_BETA, LAYER_BETA = 2.0, 3.0  # the limits are the samples' quantiles at these
 PEER_LIMIT = 0.0075  # m of settlement
@@ -88,6 +91,8 @@ def compared(options, problem, formula, failures, count):
     beta, error = index_of(failures, count)
     runs = [default_answer(problem, formula, seed) for seed in range(options.seeds)]
     seconds, state = runs[0]
+    for warning in dict.fromkeys(text for _, found in runs for text in found.warnings):
+        print(f"Warning ({formula}): {warning}", file=sys.stderr)
     unit = None if problem["model"].vectorized else one_analysis(Study(**problem))
     return {
         "samples": count,
@@ -162,6 +167,22 @@ def part_slope(options):
     }
 
 
+def part_circles(options):
+    rows, factors = {}, problems.slip_circles()
+    for model in ("separable-exponential", "exponential"):
+        x = RandomVector({"su": problems.field(23, 0.3, (40, 4), model, domain=((-15, 15), (-10, 0)))})
+        found = form(lambda su: factors(su) - 1, x, vectorized=True, seed=0)
+        batches = (x.sample(500, seed=seed)["su"] for seed in range(80))
+        rows[model] = {
+            "Monte Carlo, %": 100 * float(np.mean([factors(su).min(axis=1) <= 1 for su in batches])),
+            "first order, %": 100 * float(ndtr(-found.first_order_beta)),
+            "corrected, %": 100 * found.pf,
+            "factor at the mean": float(factors(x.means["su"]).min()),
+            "warnings": len(found.warnings),
+        }
+    return {"slope by slip circles (published: 6.5 and 7.9 %)": rows}
+
+
 def part_peer(options):
     """The sampler's cost grows with the inverse square of its error, which gives that at Calotte's."""
     from field_peer import subset_simulation
@@ -190,7 +211,13 @@ def part_peer(options):
     }
 
 
-PARTS = {"scale": part_scale, "accuracy": part_accuracy, "slope": part_slope, "peer": part_peer}
+PARTS = {
+    "scale": part_scale,
+    "accuracy": part_accuracy,
+    "slope": part_slope,
+    "circles": part_circles,
+    "peer": part_peer,
+}
 
 
 def main():
