@@ -1,10 +1,10 @@
 """Random fields: what a study costs, and whether its default answer is right.
 
 scale      the example freising-fields in analyses, and with ten times the variables (1.5 minutes)
-accuracy   FORM and its correction beside Monte Carlo, on a layer and two tunnels (8 minutes)
-slope      Cho's (2010) undrained slope by finite elements, with both exponential models (9 minutes)
-circles    the same slope by slip circles, as it was published (half a minute)
-peer       OpenTURNS' Karhunen-Loeve expansion with subset simulation, on the elastic tunnel (2 minutes)
+accuracy   FORM and its correction beside Monte Carlo, on a layer and two tunnels (14 minutes)
+slope      Cho's (2010) undrained slope by finite elements, with both exponential models (10 minutes)
+circles    the same slope by slip circles, as it was published (1 minute)
+peer       OpenTURNS' Karhunen-Loeve expansion with subset simulation, on the elastic tunnel (1.5 minutes)
 
 All run on one core, and times are the processor's. Compile the kernels first, with any study.
 """
@@ -119,7 +119,7 @@ def part_accuracy(options):
         ),
         "plastic": (
             problems.plastic_tunnel(),
-            lambda: Samples(problems.plastic_tunnel(0.4), outputs).first(5000),
+            lambda: Samples(problems.plastic_tunnel(0.4), outputs).first(10_000),
         ),
     }
     for case, (problem, sample) in cases.items():
