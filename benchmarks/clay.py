@@ -135,7 +135,7 @@ def peer():
     undrained, converged, _ = ours(YEAR, steps=32)
     pressure = ours(YEAR)[1]
     seconds, (*_, crown) = min(timed(lambda: ours("full")) for _ in range(3))
-    rows = {"Calotte": {"steps": 22, "seconds": seconds, "pressure [kPa]": pressure, "crown [m]": crown}}
+    rows = {"Calotte": {"seconds": seconds, "pressure [kPa]": pressure, "crown [m]": crown}}
     for steps in (24, 48, 96, 192):
         theirs, (pressure, crown) = timed(lambda steps=steps: opensees(steps))
         row = {"steps": steps, "seconds": theirs, "pressure [kPa]": pressure, "crown [m]": crown}

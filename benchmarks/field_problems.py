@@ -129,15 +129,38 @@ class Samples:
 
     def analyse(self, number):
         x = self.study.variables
-        u = np.random.default_rng([SAMPLE_SEED, number]).standard_normal(x.dimension)
+        values = self.study.values_at(x.to_physical(sample_point(number, x.dimension)))
         try:
-            found = self.model.solve(self.study.values_at(x.to_physical(u))).outputs
+            found = self.model.solve(values).outputs
         except ModelFailure:
             return [math.inf] * len(self.outputs)
         return [found[name] for name in self.outputs]
 
     def first(self, count):
         return np.array([self.analyse(number) for number in range(count)])
+
+
+def sample_point(number, dimension):
+    return np.random.default_rng([SAMPLE_SEED, number]).standard_normal(dimension)
+
+
+def stratified_index(failures, failed, design_points):
+    """Beta and its standard error, with the samples sorted by how far they lie beyond FORM's planes.
+
+    The strata's true probabilities need no analysis, which takes out most of the samples' luck. Poor planes
+    would leave more of it, but cause no bias. `failures` may be counted on a finer mesh than `failed`.
+    """
+    directions, betas = (np.array([getattr(p, key) for p in design_points]) for key in ("direction", "beta"))
+    count, edges = len(failed), np.arange(-1.5, 0.8, 0.25)
+    along = np.array([directions @ sample_point(number, directions.shape[1]) for number in range(count)])
+    many = np.random.default_rng(0).multivariate_normal(0 * betas, directions @ directions.T, 4_000_000)
+    strata, true = (np.digitize((each - betas).max(axis=1), edges) for each in (along, many))
+    sizes, shares = (np.bincount(each, minlength=len(edges) + 1) for each in (strata, true))
+    rates = np.bincount(strata, failed, len(sizes)) / np.maximum(sizes, 1)
+    pf = failures / count + rates @ (shares / len(many) - sizes / count)
+    # Samples that change sides on the finer mesh add to the scatter.
+    variance = (rates * (1 - rates)) @ sizes + abs(failures - failed.sum())
+    return float(-ndtri(pf)), float(math.sqrt(variance) / count / norm.pdf(ndtri(pf)))
 
 
 def failures_on_the_fine_mesh(coarse, fine):

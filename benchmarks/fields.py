@@ -86,16 +86,22 @@ def default_answer(problem, formula, seed=0):
     return seconds, result["g"]
 
 
-def compared(options, problem, formula, failures, count):
-    """The default answer, with the first seed and the worst, beside Monte Carlo's."""
-    beta, error = index_of(failures, count)
+def compared(options, problem, formula, failures, count, failed=None):
+    """The default answer, with the first seed and the worst, beside Monte Carlo's.
+
+    `failed` flags the failures among `Samples`, which can then be stratified.
+    """
+    plain = beta, error = index_of(failures, count)
     runs = [default_answer(problem, formula, seed) for seed in range(options.seeds)]
     seconds, state = runs[0]
+    if failed is not None:
+        beta, error = problems.stratified_index(failures, failed, state.result.design_points)
     for warning in dict.fromkeys(text for _, found in runs for text in found.warnings):
         print(f"Warning ({formula}): {warning}", file=sys.stderr)
     unit = None if problem["model"].vectorized else one_analysis(Study(**problem))
     return {
         "samples": count,
+        "plain count": plain[0],
         "Monte Carlo": beta,
         "its error": error,
         "first order": state.first_order_beta,
@@ -133,7 +139,9 @@ def part_accuracy(options):
                 return failures_on_the_fine_mesh(margins, lambda number: limit - fine(number)[k])
 
             failures = kept(options, f"{case}-{name}", recount)[0] if fine else (margins <= 0).sum()
-            rows[f"{case} {name}"] = compared(options, problem, f"{limit} - {output}", failures, len(samples))
+            failed = None if case == "layer" else margins <= 0
+            formula = f"{limit} - {output}"
+            rows[f"{case} {name}"] = compared(options, problem, formula, failures, len(samples), failed)
     return {
         "accuracy": rows,
         "largest miss (target 0.1)": max(abs(row["worst miss"]) for row in rows.values()),

@@ -68,7 +68,7 @@ class Varying:
 
 
 def varies(value: Any) -> bool:
-    return not isinstance(value, float) and isinstance(value, Varying | Realisation)
+    return not (value is None or isinstance(value, float)) and isinstance(value, Varying | Realisation)
 
 
 def identity(value: Any) -> Any:

@@ -48,14 +48,17 @@ class Overburden:
             ("columns", self.key), lambda: Columns.above(self.points, mesh.nodes, self.site.layer_outlines)
         )
         thickness = mesh.remember(("thickness above", self.key), columns.thickness)
-        plain = [(0.0, 0.0) if _weight_varies(own) else (own.gamma, own.wet_gamma) for own in section.layers]
+        uneven = {index for index, own in enumerate(section.layers) if _weight_varies(own)}
+        plain = [
+            (0.0, 0.0) if i in uneven else (own.gamma, own.wet_gamma) for i, own in enumerate(section.layers)
+        ]
         dry, wet = np.array(plain).T
         weight = section.surcharge + thickness @ (wet if section.water else dry)
         if section.water:
             table = -section.water.depth
             weight -= columns.thickness(table) @ (wet - dry)
             weight += section.water.gamma * (table - columns.y - thickness.sum(axis=1)).clip(min=0)
-        for soil, *lengths in self.lengths(section):
+        for soil, *lengths in self.lengths(section) if uneven else ():
             for length, gamma in zip(lengths, unit_weights(section, self.site, soil), strict=True):
                 weight += length @ np.broadcast_to(gamma, (length.shape[1] // POINTS, POINTS)).ravel()
         return weight.reshape(self.points.shape[:-1])
