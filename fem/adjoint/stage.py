@@ -136,10 +136,7 @@ class StageWeights:
         return [batch for batch in self.batches if isinstance(batch, FlowWeights)]
 
     def _close_drains(self, displacement: Floats, states: Sequence[Floats]) -> None:
-        drained = np.zeros(self.layout.size, bool)
-        drained[self.layout.pressures_at(self.beginning.stage.drained_nodes(self.recording.model.mesh))] = (
-            True
-        )
+        drained = self.layout.pressures_at(self.beginning.stage.drained_nodes(self.recording.model.mesh))
         by_drop = self.between.displacement.copy()
         for own, state in zip(self._flow, states, strict=True):
             strain = own.batch.strain(-displacement * drained, Step(0, 0, implicit=INSTANT))

@@ -132,7 +132,7 @@ class ClassicalElements:
     @staticmethod
     def rounding(elastic: Floats) -> Floats:
         """The least change of each of the moduli that counts."""
-        return np.repeat(UNCHANGED * np.einsum("ijj->ij", elastic), STRAINS, axis=1)
+        return np.repeat(UNCHANGED * np.einsum("ijj->ij", elastic), elastic.shape[1], axis=1)
 
     @staticmethod
     def probes(moduli: Floats) -> Floats:

@@ -128,8 +128,7 @@ class Construction:
 
     def _open_drains(self, stage: Stage) -> None:
         """Their pressure drops at once. What that leaves out of balance joins the stage's load."""
-        drained = np.zeros(self.layout.size, bool)
-        drained[self.layout.pressures_at(stage.drained_nodes(self.model.mesh))] = True
+        drained = self.layout.pressures_at(stage.drained_nodes(self.model.mesh))
         drop = -self.displacement * drained
         self.held, self.displacement = self.held | drained, self.displacement + drop
         for batch in self.flow_batches:

@@ -155,9 +155,8 @@ class Equations:
     def pressure_load(self) -> Floats:
         """The forces that the skeleton takes over if the excess pore pressure goes."""
         forces = np.zeros(self.construction.layout.size)
-        for batch in self.construction.batches:
-            if isinstance(batch, FlowBatch):
-                batch.add_forces(batch.state, forces)
+        for batch in self.construction.flow_batches:
+            batch.add_forces(batch.state, forces)
         return forces[self.free] * ~self.is_pressure
 
     def factorise(self, elastic_share: float = 0.0, damping: float = 0.0) -> None:

@@ -102,12 +102,11 @@ class Layout:
         count = self.numbering.node_count
         return self._numbers[self.numbering.fields[name] * count :][:count]
 
-    def pressures_at(self, nodes: Indices) -> Indices:
-        """The places of the pore pressures that these nodes have."""
-        if not self.is_pressure.any():
-            return nodes[:0]
-        places = self._places(EXCESS_PRESSURE)[nodes]
-        return places[places < self.size - 1]
+    def pressures_at(self, nodes: Indices) -> Flags:
+        """Flags the pore pressures that these nodes have."""
+        found = np.zeros(self.size, bool)
+        found[self._places(EXCESS_PRESSURE)[nodes]] = True
+        return found & self.is_pressure
 
     def with_pressures(self, nodal: Floats) -> Floats:
         """A vector with these excess pore pressures in kPa, and no displacements."""

@@ -10,7 +10,7 @@ from ..lanes import WIDTH, if_any
 from ..materials.base import STATE_WIDTH
 from ..mesh import Flags, Floats
 from ..pointwise import Row, rowwise, side_by_side
-from .assembly import UNCHANGED, ClassicalElements
+from .assembly import ClassicalElements
 from .cosserat_assembly import CosseratElements, strain_matrix
 
 
@@ -54,10 +54,5 @@ class CosseratMemoryElements(CosseratElements):
         tangent = moduli.reshape(-1, POINTS, COSSERAT_STRAINS, COSSERAT_STRAINS)
         _matrices(self.gradients, self.weights, self.ties, tangent, changed, matrices)
 
-    @staticmethod
-    def moduli(state: Floats, tangent: Floats) -> Floats:
-        return tangent
-
-    @staticmethod
-    def rounding(elastic: Floats) -> Floats:
-        return np.repeat(UNCHANGED * np.einsum("ijj->ij", elastic), COSSERAT_STRAINS, axis=1)
+    moduli = staticmethod(ClassicalElements.moduli)
+    rounding = staticmethod(ClassicalElements.rounding)
